@@ -1,0 +1,1 @@
+"""Measurements, pictures and theory for mpiswarm runs."""

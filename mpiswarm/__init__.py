@@ -1,0 +1,1 @@
+"""Self-propelled particles with selective attraction and repulsion, on MPI."""
