@@ -1,0 +1,108 @@
+"""The ranks that work on one run, and the few collective operations that they need."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpiswarm.arrays import IntArray
+from mpiswarm.errors import SwarmError
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+T = TypeVar("T")
+
+
+class Team:
+    """An MPI communicator, or with `comm=None` one process that never loads MPI.
+
+    Every method is collective. A `SwarmError` that leaves the simulator has been raised on all ranks
+    together, through `together` or `by_root`; any other exception is one rank's alone and must abort.
+    """
+
+    def __init__(self, comm: "Intracomm | None" = None) -> None:
+        self.size: int = 1 if comm is None else comm.size
+        self.rank: int = 0 if comm is None else comm.rank
+        self.comm = comm if self.size > 1 else None
+
+    @property
+    def is_root(self) -> bool:
+        """Whether this is rank 0, which speaks for the team."""
+        return self.rank == 0
+
+    def broadcast(self, value: T) -> T:
+        """Return rank 0's `value`."""
+        return value if self.comm is None else self.comm.bcast(value)
+
+    def gather_all(self, value: T) -> list[T]:
+        """Return every rank's `value`, in rank order."""
+        return [value] if self.comm is None else self.comm.allgather(value)
+
+    def total(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Return the sum of `values` over the ranks."""
+        return self._reduce(values, "SUM")
+
+    def largest(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Return the elementwise maximum of `values` over the ranks."""
+        return self._reduce(values, "MAX")
+
+    def deal(self, rows: NDArray[Any], counts: IntArray) -> NDArray[Any]:
+        """Send the first `counts[0]` rows to rank 0, the next to rank 1, and so on; return those received."""
+        if self.comm is None:
+            return rows
+        from mpi4py import MPI
+
+        sent = np.asarray(counts, dtype=np.int64)
+        received = np.empty_like(sent)
+        self.comm.Alltoall(sent, received)
+        result = np.empty((int(received.sum()), *rows.shape[1:]), dtype=rows.dtype)
+        # Counted in rows, not bytes, so that gigabytes stay within MPI's 32-bit counts.
+        row = MPI.BYTE.Create_contiguous(rows.itemsize * int(np.prod(rows.shape[1:]))).Commit()
+        try:
+            self.comm.Alltoallv(
+                [np.ascontiguousarray(rows).reshape(-1).view(np.uint8), sent.tolist(), row],
+                [result.reshape(-1).view(np.uint8), received.tolist(), row],
+            )
+        finally:
+            row.Free()
+        return result
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        """Raise on all ranks the first `SwarmError` that the block raises on any. It must not communicate."""
+        failure = None
+        try:
+            yield
+        except SwarmError as error:
+            if self.comm is None:
+                raise
+            failure = error
+        if self.comm is not None and self.largest(np.array([failure is not None], dtype=np.int64))[0]:
+            raise next(error for error in self.gather_all(failure) if error is not None) from None
+
+    def by_root(self, action: Callable[[], T]) -> T:
+        """Run `action` on rank 0, and give its result or its `SwarmError` to all."""
+        if self.comm is None:
+            return action()
+        outcome: tuple[Any, SwarmError | None] = (None, None)
+        if self.is_root:
+            try:
+                outcome = (action(), None)
+            except SwarmError as error:
+                outcome = (None, error)
+        result, failure = self.broadcast(outcome)
+        if failure is not None:
+            raise failure from None
+        return result
+
+    def _reduce(self, values: NDArray[Any], operation: str) -> NDArray[Any]:
+        if self.comm is None:
+            return values
+        from mpi4py import MPI
+
+        result = np.empty_like(values, order="C")
+        self.comm.Allreduce(np.ascontiguousarray(values), result, getattr(MPI, operation))
+        return result
