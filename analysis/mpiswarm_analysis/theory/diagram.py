@@ -1,0 +1,150 @@
+"""Kinetic and hydrodynamic stability over a plane of two parameters."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpiswarm.arrays import FloatArray
+from mpiswarm.errors import InputError
+from mpiswarm.parameters import Config
+from mpiswarm_analysis.theory.fastest import Search
+from mpiswarm_analysis.theory.homogeneous import polar_order_at
+from mpiswarm_analysis.theory.hydrodynamic import Hydrodynamics
+from mpiswarm_analysis.theory.kinetic import Kinetic
+from mpiswarm_analysis.theory.medium import Medium
+from mpiswarm_analysis.theory.plane import Axis, Lines, Plane
+from mpiswarm_analysis.theory.workers import mapper, one_thread
+
+Progress = Callable[[Iterable[Any], str, int], Iterable[Any]]
+"""Wraps the results of one stage, given its name and length, as `output.progress` does."""
+
+_BISECTIONS = 3
+_BATCH = 8
+
+
+@dataclass(frozen=True)
+class Point:
+    """Both theories at one point. The kinetic entries are those of the fastest `Mode`.
+
+    A point that is no valid model, or lies outside the theory, has only the reason: `outside`.
+    """
+
+    kappa: float = np.nan
+    polar_order: float = np.nan
+    unstable: bool | None = None
+    growth_rate: float = np.nan
+    frequency: float = np.nan
+    k: float = np.nan
+    angle: float = np.nan
+    kind: str | None = None
+    band: str | None = None
+    converged: bool | None = None
+    hydrodynamic_unstable: bool | None = None
+    hydrodynamic_valid: bool | None = None
+    outside: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class PhaseDiagram:
+    """`points[j][i]` belongs to (plane.x[i], plane.y[j]). `boundary` parts stable from unstable points."""
+
+    plane: Plane
+    points: tuple[tuple[Point, ...], ...]
+    boundary: Lines
+    in_box: bool
+
+    def field(self, name: str, dtype: type = float) -> NDArray[Any]:
+        """Return one entry of every point, shape (len(y), len(x)). As a float, a missing one is NaN."""
+        return np.array([[getattr(point, name) for point in row] for row in self.points], dtype=dtype)
+
+
+def phase_diagram(
+    config: Config,
+    x: Axis,
+    y: Axis,
+    *,
+    in_box: bool = False,
+    workers: int = 1,
+    progress: Progress = lambda items, label, total: items,
+) -> PhaseDiagram:
+    """Return the stability at every pair of values, and the kinetic boundary to 1/16 of a cell.
+
+    With `in_box`, only the wavevectors that fit the box count, for a flock that heads along x.
+    """
+    plane = Plane.of(config, x, y)
+    with mapper(workers) as apply:
+
+        def stage(label: str, work: Callable[..., Any], items: list[Any]) -> list[Any]:
+            batches = [items[start : start + _BATCH] for start in range(0, len(items), _BATCH)]
+            results = apply(partial(_batch, partial(work, plane, in_box)), batches)
+            return list(progress(chain.from_iterable(results), label, len(items)))
+
+        flat = stage("points", _point, [(a, b) for b in plane.y for a in plane.x])
+        if all(point.outside for point in flat):
+            plane.point(plane.x[-1], plane.y[-1])  # raises, with the reason
+        rows = tuple(tuple(flat[start : start + len(plane.x)]) for start in range(0, len(flat), len(plane.x)))
+        diagram = PhaseDiagram(plane, rows, (), in_box)
+        edges = _crossed_edges(diagram)
+        crossings = iter(stage("boundary", _crossing, list(chain.from_iterable(edges))))
+    return replace(diagram, boundary=tuple(np.array([next(crossings) for _ in line]) for line in edges))
+
+
+@one_thread()
+def _batch(work: Callable[..., Any], items: list[Any]) -> list[Any]:
+    return [work(*item) for item in items]
+
+
+def _search(medium: Medium) -> Search:
+    return Search(Kinetic(medium), rough=True)
+
+
+def _point(plane: Plane, in_box: bool, x: float, y: float) -> Point:
+    try:
+        medium, edges = plane.point(x, y)
+    except InputError as error:
+        return Point(outside=str(error))
+    mode = _search(medium).fastest_in(edges) if in_box else _search(medium).fastest()
+    verdict = Hydrodynamics.of(medium).verdict()
+    return Point(
+        kappa=medium.kappa,
+        polar_order=polar_order_at(medium.kappa),
+        unstable=mode.unstable,
+        growth_rate=mode.growth_rate,
+        frequency=mode.frequency,
+        k=mode.k,
+        angle=mode.angle,
+        kind=mode.kind,
+        band=mode.band,
+        converged=mode.converged,
+        hydrodynamic_unstable=verdict.unstable,
+        hydrodynamic_valid=verdict.valid,
+    )
+
+
+def _crossed_edges(diagram: PhaseDiagram) -> list[list[tuple[FloatArray, FloatArray]]]:
+    """Return for each boundary line the edges of the grid that it crosses, as (stable, unstable) ends."""
+    plane, unstable = diagram.plane, diagram.field("unstable")
+    indices = replace(plane, x=np.arange(len(plane.x), dtype=float), y=np.arange(len(plane.y), dtype=float))
+
+    def ends(middle: FloatArray) -> tuple[FloatArray, FloatArray]:
+        corners = (np.round(middle + shift).astype(int) for shift in (-0.25, 0.25))
+        first, second = sorted(corners, key=lambda at: unstable[at[1], at[0]])
+        return np.array([plane.x[first[0]], plane.y[first[1]]]), np.array(
+            [plane.x[second[0]], plane.y[second[1]]]
+        )
+
+    return [[ends(middle) for middle in line] for line in indices.zeros(unstable - 0.5)]
+
+
+def _crossing(plane: Plane, in_box: bool, stable: FloatArray, unstable: FloatArray) -> FloatArray:
+    for _ in range(_BISECTIONS):
+        middle = (stable + unstable) / 2
+        medium, edges = plane.point(*middle)
+        grows = _search(medium).fastest_in(edges).unstable if in_box else _search(medium).grows()
+        stable, unstable = (stable, middle) if grows else (middle, unstable)
+    return (stable + unstable) / 2

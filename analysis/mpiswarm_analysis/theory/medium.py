@@ -1,0 +1,97 @@
+"""What the theory sees of a configuration: a model, a mean density, and integrals over distance."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpiswarm.arrays import FloatArray
+from mpiswarm.config import resolve
+from mpiswarm.errors import InputError
+from mpiswarm.parameters import Config, Curve, Model, strength_at
+
+ComplexArray = NDArray[np.complex128]
+
+_SMALLEST_NOISE = 1e-30
+
+
+class OutsideTheory(InputError):
+    """A valid simulation that the theory does not describe: no noise, or normalised forces."""
+
+
+@dataclass(frozen=True)
+class Medium:
+    """An infinite system with the equations of motion `model` and the mean density ρ0."""
+
+    model: Model
+    density: float
+
+    def __post_init__(self) -> None:
+        if self.model.normalize:
+            raise OutsideTheory(
+                "model.normalize = true lies outside the theory, which sums the forces without dividing by "
+                "the number of neighbours; set model.normalize = false"
+            )
+        if self.model.d_phi < _SMALLEST_NOISE:
+            raise OutsideTheory(
+                f"model.d_phi = {self.model.d_phi:g} lies outside the theory, which needs noise to damp the "
+                "high angular modes; give a d_phi above 0"
+            )
+
+    @classmethod
+    def of(cls, config: Config) -> "Medium":
+        """Return the medium of a configuration, counting the start file where `system.n` is absent."""
+        return cls(config.model, resolve(config).system.density)
+
+    @property
+    def diffusion(self) -> float:
+        """The rotational diffusion constant d_phi / s0²."""
+        return self.model.d_phi / self.model.s0**2
+
+    @property
+    def kappa(self) -> float:
+        """The coupling κ = (π ρ0 s0² / 2 d_phi) ∫ r (mu_m - mu_a) dr."""
+        r, alignment, _ = self.selective()
+        return float(math.pi * self.density / (2 * self.diffusion) * (alignment @ r))
+
+    def selective(self, k: float = 0.0) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Return nodes r in (l_c, l_s), and the weights of (mu_m - mu_a) dr and of (mu_m + mu_a) dr.
+
+        The rule is exact for low powers of r, and good to rounding for waves up to the wavenumber `k`.
+        """
+        model = self.model
+        r, weight = _rule(model.l_c, model.l_s, _knots(model.mu_a, model.mu_m), math.ceil(k * model.l_s))
+        away, approaching = weight * strength_at(model.mu_m, r), weight * strength_at(model.mu_a, r)
+        return r, away - approaching, away + approaching
+
+    def repulsive(self, k: float = 0.0) -> tuple[FloatArray, FloatArray]:
+        """Return nodes r in (0, l_c) and the weights of mu_r dr, as `selective` does."""
+        model = self.model
+        r, weight = _rule(0.0, model.l_c, _knots(model.mu_r), math.ceil(k * model.l_c))
+        return r, weight * strength_at(model.mu_r, r)
+
+    @property
+    def shortest_length(self) -> float:
+        """The finest scale on which the force varies with distance."""
+        model = self.model
+        knots = _knots(model.mu_r, model.mu_a, model.mu_m)
+        inside = sorted({0.0, model.l_s, *(r for r in knots if r < model.l_s)})
+        return float(min(*np.diff(inside), model.l_c or model.l_s))
+
+
+def _knots(*strengths: float | Curve) -> tuple[float, ...]:
+    return tuple(r for mu in strengths if isinstance(mu, Curve) for r in mu.r)
+
+
+@lru_cache(maxsize=256)
+def _rule(low: float, high: float, knots: tuple[float, ...], phase: int) -> tuple[FloatArray, FloatArray]:
+    """Return a Gauss rule with a panel between any two knots, for a phase of `phase` radians at `high`."""
+    nodes, weights = [np.empty(0)], [np.empty(0)]
+    for a, b in pairwise(sorted({low, high, *(r for r in knots if low < r < high)})):
+        x, w = np.polynomial.legendre.leggauss(6 + math.ceil(0.6 * phase * (b - a) / high))
+        nodes.append(a + (b - a) * (x + 1) / 2)
+        weights.append((b - a) * w / 2)
+    return np.concatenate(nodes), np.concatenate(weights)
