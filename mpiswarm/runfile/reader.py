@@ -87,7 +87,7 @@ class RunFile:
         last = self._frame(-1)
         rounded = self.config.output.precision != "float64"
         exact = self._restart if rounded and self._restart and self._restart.step == last.step else last
-        return self._read_state(exact, rows)
+        return read_state(self, exact, rows)
 
     def close(self) -> None:
         """Let go of the file."""
@@ -139,14 +139,6 @@ class RunFile:
             raise IndexError(f"{self.path} has no frame {index}; it has frames 0 to {len(self) - 1}")
         return Place(layout.FRAMES, int(index) % len(self), int(self.steps[index]))
 
-    def _read_state(self, place: Place, rows: slice) -> Frame:
-        """Read a state for a run to go on from: the kernels trust it to lie inside the box."""
-        frame = self._read(place, rows)
-        inside = (frame.position >= 0) & (frame.position < self.box)
-        if not (inside.all() and np.isfinite(frame.angle).all()):
-            raise damaged(self.path, f"step {place.step} has particles outside the box or without a heading")
-        return frame
-
     def _read(self, place: Place, rows: slice) -> Frame:
         wanted = range(self.n)[rows]
         count = len(wanted)
@@ -166,6 +158,15 @@ class RunFile:
         for name, target in zip(place.datasets, targets, strict=True):
             # HDF5 would make one system call for each row of a strided selection.
             target[:] = file[name][place.index, low : high + 1][:: rows.step]
+
+
+def read_state(run: RunFile, place: Place, rows: slice) -> Frame:
+    """Read a state for a run to go on from, and check it: the kernels trust it to lie inside the box."""
+    frame = run._read(place, rows)
+    inside = (frame.position >= 0) & (frame.position < run.box)
+    if not (inside.all() and np.isfinite(frame.angle).all()):
+        raise damaged(run.path, f"step {place.step} has particles outside the box or without a heading")
+    return frame
 
 
 def _holds(file: h5py.File, place: Place) -> bool:
