@@ -1,0 +1,137 @@
+"""From a request to a sweep on disk: check every point, and hold it against what the directory has."""
+
+import os
+import secrets
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from mpiswarm.config import KEYS, resolve
+from mpiswarm.errors import InputError
+from mpiswarm.parameters import GENERATED_STARTS, Config, System
+from mpiswarm.sweep import folder
+from mpiswarm.sweep.folder import Sweep
+from mpiswarm.sweep.grid import Axes, Grid, as_text, describe, identity, span, values_in
+from mpiswarm.sweep.points import claim_path
+
+# These change how a machine does the work and not the run files' content, so each launch may choose them.
+MACHINE_KEYS = ("run.balance", "run.max_memory", "output.restart_seconds", "output.writer", "output.hints")
+
+Check = Callable[[Config], object]
+"""A further test of a point that is still to be run, which raises InputError."""
+
+
+def plan(config: Config, axes: Axes, path: Path, *, extend: bool = False) -> Sweep:
+    """Return the sweep that this request asks for in `path`, without writing anything.
+
+    If a sweep is there, the request must be the same one, or with `extend` add values or time to it. Its
+    points then keep their numbers, and a request without a seed takes the recorded one.
+    """
+    # Launches that start together make sweep.json before the rest, so it is looked for last.
+    taken = [name for name in (folder.POINTS, folder.SUMMARY) if os.path.lexists(path / name)]
+    known = folder.open_sweep(path) if folder.is_sweep(path) else None
+    if known is None and taken:
+        raise InputError(f"{path} has {taken[0]} but holds no sweep; choose another directory")
+    if os.path.lexists(path) and not path.is_dir():
+        raise InputError(f"{path} is not a directory; choose another name for the sweep")
+    if config.system.seed is None:
+        seed = known.config.system.seed if known else secrets.randbelow(2**63)
+        config = replace(config, system=replace(config.system, seed=seed))
+    grid = _with_counts(span(config, axes), known)
+    if known is not None:
+        grid = _matched(known, grid, extend)
+    return folder.assemble(path, known.axes if known else axes, grid)
+
+
+def establish(config: Config, axes: Axes, path: Path, check: Check, *, extend: bool = False) -> Sweep:
+    """Plan a sweep, apply `check` to its points, and only then make or extend its directory."""
+    existed = folder.is_sweep(path)
+    sweep = plan(config, axes, path, extend=extend)
+    check_points(sweep, check)
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        if extend or not existed:
+            try:
+                folder.publish(path / folder.MANIFEST, folder.manifest_text(sweep), replace=existed)
+            except FileExistsError:
+                # Another task of a job array was first, and its seed counts.
+                sweep = plan(config, axes, path)
+        sweep.points[0].path.parent.mkdir(exist_ok=True)
+        claim_path(sweep.points[0]).parent.mkdir(exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write in {path}: {error.strerror}; choose another directory") from None
+    return sweep
+
+
+def point_check(ranks: int) -> Check:
+    """Return the test that a point fits on `ranks` ranks and that its start file suits it."""
+    from mpiswarm.limits import check_ranks
+
+    read: set[System] = set()
+
+    def check(config: Config) -> None:
+        check_ranks(config, ranks)
+        system = replace(config.system, seed=0)
+        if system.initial not in GENERATED_STARTS and system not in read:
+            from mpiswarm.starts import open_start
+
+            open_start(config)
+            read.add(system)
+
+    return check
+
+
+def check_points(sweep: Sweep, check: Check) -> None:
+    """Apply `check` to every point that has no run file yet, and name the first that fails."""
+    for point in sweep.points:
+        try:
+            if not os.path.exists(point.path):  # noqa: PTH110 (never raises)
+                check(point.config)
+        except InputError as error:
+            raise InputError(f"at the point {describe(point.values)}: {error}") from None
+
+
+def _with_counts(grid: Grid, known: Sweep | None) -> Grid:
+    """Fill in system.n where start files give it. Each is read once in the life of the sweep."""
+    counts = {point.config.system.initial: point.config.system.n for point in known.points} if known else {}
+    filled = []
+    for values, config in grid:
+        system = config.system
+        if system.n is None:
+            if system.initial not in counts:
+                counts[system.initial] = resolve(config).system.n
+            config = replace(config, system=replace(system, n=counts[system.initial]))
+        filled.append((values, config))
+    return filled
+
+
+def _matched(known: Sweep, grid: Grid, extend: bool) -> Grid:
+    """Return `grid` in the order of the known sweep, new points last, or refuse a different sweep."""
+
+    def refuse(difference: str, cure: str = "repeat its command") -> InputError:
+        return InputError(
+            f"{known.path} holds a different sweep: {difference}; {cure}, or choose another directory"
+        )
+
+    if set(known.axes) != set(grid[0][0]):
+        raise refuse(f"it varies {', '.join(known.axes)}, not {', '.join(grid[0][0])}")
+    asked = {identity(values): config for values, config in grid}
+    for point in known.points:
+        if identity(point.values) not in asked:
+            raise refuse(f"it has the point {describe(point.values)}, which this one lacks")
+    first = asked[identity(known.points[0].values)]
+    fixed = [key for key in KEYS if key not in MACHINE_KEYS]
+    old, new = values_in(known.config, fixed), values_in(first, fixed)
+    for key in sorted((key for key in fixed if old[key] != new[key]), key=lambda key: key == "run.t_end"):
+        difference = f"its {key} is {as_text(old[key])}, not {as_text(new[key])}"
+        if key != "run.t_end" or new[key] < old[key]:
+            raise refuse(difference)
+        if not extend:
+            raise refuse(difference, "add --extend to run its points for longer")
+    if len(grid) > len(known.points) and not extend:
+        raise refuse(
+            f"it has {len(known.points)} of these {len(grid)} points", "add --extend to add the rest"
+        )
+    places = {identity(point.values): point.index for point in known.points}
+    grid = sorted(grid, key=lambda entry: places.get(identity(entry[0]), len(places)))
+    return [({key: values[key] for key in known.axes}, config) for values, config in grid]

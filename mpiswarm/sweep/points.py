@@ -1,0 +1,109 @@
+"""One point of a sweep, and how far it has come. Its files are the only record of that."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal
+
+from mpiswarm.errors import InputError, SwarmError
+from mpiswarm.parameters import Config
+from mpiswarm.sweep.claims import is_claimed
+from mpiswarm.sweep.grid import Values
+
+State = Literal["finished", "running", "stopped", "pending", "failed"]
+STATES: tuple[State, ...] = ("finished", "running", "stopped", "pending", "failed")
+
+
+@dataclass(frozen=True)
+class Status:
+    """A point at one moment.
+
+    `time` is how far it is simulated. The order parameters are means over the second half of that time, and
+    None before the first sample. `error` says why a point failed.
+    """
+
+    state: State
+    time: float | None = None
+    polar_order: float | None = None
+    spatial_order: float | None = None
+    nematic_order: float | None = None
+    error: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """One run of a sweep: the `values` of the varied keys, its whole `config`, and its run file's `path`."""
+
+    index: int
+    values: Values
+    config: Config
+    path: Path
+
+    @property
+    def state(self) -> State:
+        """One of finished, running, stopped (it can be resumed), pending and failed, as the files are now."""
+        return self.status().state
+
+    def status(self) -> Status:
+        """Read the state and the order parameters from the point's files."""
+        # The claim comes first: a point that finishes in between then counts as finished, never as stopped.
+        claimed = is_claimed(claim_path(self))
+        try:
+            status = _read_run(self) if self.path.exists() else Status("pending")
+        except SwarmError as error:
+            status = Status("failed", error=str(error))
+        if status.state == "finished":
+            return status
+        if claimed:
+            return replace(status, state="running", error=None)
+        try:
+            reason = failure_path(self).read_text(encoding="utf-8", errors="replace").strip()
+        except OSError:
+            return status
+        return replace(status, state="failed", error=reason)
+
+
+def claim_path(point: Point) -> Path:
+    """Return the file that is locked while the point runs."""
+    return point.path.parent.parent / ".claims" / point.path.stem
+
+
+def failure_path(point: Point) -> Path:
+    """Return the file that holds the reason why the point's last attempt failed."""
+    return point.path.with_suffix(".failed")
+
+
+def stored_config(point: Point) -> Config:
+    """Return the configuration in the point's run file, after checking that the run is this point's."""
+    from mpiswarm.runfile import open_run
+
+    with open_run(point.path) as run:
+        _check_same(point, run.config)
+        return run.config
+
+
+def _check_same(point: Point, stored: Config) -> None:
+    def physics(config: Config) -> tuple[object, ...]:
+        return config.model, config.system.n, config.system.box, config.system.seed, config.run.dt
+
+    if physics(stored) != physics(point.config):
+        raise InputError(f"{point.path} holds another run than this point's; move it away")
+
+
+def _read_run(point: Point) -> Status:
+    from mpiswarm.runfile import open_run
+
+    with open_run(point.path) as run:
+        _check_same(point, run.config)
+        finished = run.finished and run.config.run.steps >= point.config.run.steps
+        series = run.observables
+    state: State = "finished" if finished else "stopped"
+    if len(series.time) == 0:
+        return Status(state)
+    late = series.time >= (series.time[0] + series.time[-1]) / 2
+    return Status(
+        state,
+        time=float(series.time[-1]),
+        polar_order=float(series.polar_order[late].mean()),
+        spatial_order=float(series.spatial_order[late].mean()),
+        nematic_order=float(series.nematic_order[late].mean()),
+    )

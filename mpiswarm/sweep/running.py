@@ -1,0 +1,249 @@
+"""Run a sweep: teams of ranks take the unfinished points one by one, as they come free."""
+
+import math
+import os
+import shutil
+import sys
+import tempfile
+import traceback
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mpiswarm import checks
+from mpiswarm.config import to_dict
+from mpiswarm.errors import InputError, SwarmError
+from mpiswarm.parallel.groups import split
+from mpiswarm.parallel.team import Team
+from mpiswarm.parameters import Config
+from mpiswarm.sweep.claims import Claim, draw, is_claimed
+from mpiswarm.sweep.folder import SUMMARY, Sweep, publish
+from mpiswarm.sweep.grid import Axes, anchored, describe, parse_axes
+from mpiswarm.sweep.planning import MACHINE_KEYS, establish, point_check
+from mpiswarm.sweep.points import Point, Status, claim_path, failure_path, stored_config
+from mpiswarm.sweep.summary import csv_text
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+    from mpiswarm.stopping import StopRequest
+
+# Spare ranks are not given to a point beyond this, where exchanging ghosts costs more than it saves.
+_PARTICLES_PER_SPARE_RANK = 1000
+
+
+@dataclass(frozen=True)
+class Launch:
+    """How one launch works on a sweep. With `part` = (i, n) it takes only the points i, i + n, i + 2n, ..."""
+
+    ranks_per_point: int | None = None
+    part: tuple[int, int] = (0, 1)
+    extend: bool = False
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        if self.ranks_per_point is not None:
+            checks.whole("the number of ranks per point", self.ranks_per_point, 1, 2**31 - 1)
+        if not 0 <= self.part[0] < self.part[1]:
+            raise InputError(
+                f"there is no part {self.part[0]}/{self.part[1]}; parts count from 0, so those of 4 are "
+                "0/4 to 3/4"
+            )
+
+
+def run_sweep(
+    config: Config,
+    directory: str | os.PathLike[str],
+    vary: Mapping[str, Iterable[Any]] | Sequence[str],
+    *,
+    ranks_per_point: int | None = None,
+    extend: bool = False,
+    progress: bool = False,
+    max_walltime: float | None = None,
+    comm: "Intracomm | None" = None,
+) -> Sweep:
+    """Run `config` at every combination of the values in `vary`, or carry on with such a sweep.
+
+    `vary` is `{"model.mu_a": [-0.3, 0.3]}`, or `["model.mu_a=-1:1:21"]` as on the command line. Under
+    mpiexec all ranks call this together. A point that fails raises nothing: see the result's `finished`
+    and its points' `status()`. With `extend`, a sweep in `directory` may gain values or a later end.
+    """
+    from mpiswarm.parallel.launch import world
+    from mpiswarm.stopping import StopRequest
+
+    team = world() if comm is None else Team(comm)
+    launch = Launch(ranks_per_point, extend=extend, progress=progress)
+    with StopRequest(max_walltime) as stop:
+        return work(config, anchored(_as_axes(vary), Path()), Path(directory), launch, team, stop)[0]
+
+
+def work(
+    config: Config, axes: Axes, path: Path, launch: Launch, team: Team, stop: "StopRequest"
+) -> tuple[Sweep, dict[int, Status]]:
+    """Do this launch's share of a sweep; return the sweep, and the share's statuses by index. Collective."""
+    check = point_check(min(launch.ranks_per_point or 1, team.size))
+    sweep = team.by_root(lambda: establish(config, axes, path, check, extend=launch.extend))
+    share = sweep.points[launch.part[0] :: launch.part[1]]
+    statuses = _survey(share, team)
+    todo = sorted(
+        (point for point in share if statuses[point.index].state != "finished"),
+        # Long points go first so that none is left for the end, and points that failed before go last.
+        key=lambda point: (statuses[point.index].state == "failed", -_cost(point.config)),
+    )
+    if todo:
+        size = min(launch.ranks_per_point or _fair_size(todo, team.size), team.size)
+        if launch.progress and team.is_root:
+            _say(
+                f"{path}: {len(todo)} of {len(share)} points to run, "
+                f"{min(len(todo), math.ceil(team.size / size))} at a time, {size} rank(s) each"
+            )
+        _run_all(sweep, todo, size, team, stop, launch.progress)
+        statuses |= _survey(todo, team)
+    _summarise(sweep, statuses, team)
+    return sweep, statuses
+
+
+def _run_all(
+    sweep: Sweep, todo: list[Point], size: int, team: Team, stop: "StopRequest", progress: bool
+) -> None:
+    teams = math.ceil(team.size / size)
+    queue = team.by_root(lambda: _new_queue(todo[0])) if teams > 1 else sweep.path
+    failure = None
+    with split(team, size) as group:
+        indices = draw(queue, [point.index for point in todo], team.rank // size, teams)
+        try:
+            while not any(group.gather_all(stop.reason)):
+                index = group.by_root(lambda: next(indices, None))
+                if index is None:
+                    break
+                _attempt(sweep.points[index], group, stop, progress)
+        except SwarmError as error:
+            failure = error
+    if teams > 1 and team.is_root:
+        shutil.rmtree(queue, ignore_errors=True)
+    with team.together():
+        if failure is not None:
+            raise failure
+
+
+def _attempt(point: Point, group: Team, stop: "StopRequest", progress: bool) -> None:
+    """Run a point unless another launch has it, and record a failure instead of raising it."""
+    claim = Claim(claim_path(point))
+    if not group.by_root(claim.take):
+        return
+    try:
+        _advance(point, group, stop, progress)
+    except SwarmError as error:
+        if group.is_root:
+            _record_failure(point, str(error))
+    except Exception as error:
+        _record_failure(point, f"{type(error).__name__}: {error}")
+        # The rest of a larger team is waiting in a collective call, which only an abort can end.
+        if group.size > 1:
+            raise
+        traceback.print_exc()
+    finally:
+        claim.release()
+
+
+def _advance(point: Point, group: Team, stop: "StopRequest", progress: bool) -> None:
+    from mpiswarm.driver import resume_run, start_run
+
+    overrides = group.by_root(lambda: _prepare(point))
+    name = f"point {point.index} ({describe(point.values)})"
+    if progress and group.is_root:
+        _say(f"{name} {'starts' if overrides is None else 'resumes'}")
+    if overrides is None:
+        outcome = start_run(point.config, point.path, group, stop)
+    else:
+        outcome = resume_run(point.path, overrides, group, stop)
+    if progress and group.is_root:
+        time = outcome.step * point.config.run.dt
+        _say(f"{name} finished" if outcome.finished else f"{name} stopped at t = {time:g}")
+
+
+def _prepare(point: Point) -> dict[str, Any] | None:
+    """Forget an earlier failure. Return None for a new point, else the overrides that it resumes with."""
+    with suppress(OSError):
+        failure_path(point).unlink()
+    if not point.path.exists():
+        return None
+    stored, wanted = to_dict(stored_config(point)), to_dict(point.config)
+    overrides = {}
+    for section, name in (key.split(".") for key in MACHINE_KEYS):
+        if stored[section][name] != wanted[section][name]:
+            overrides[f"{section}.{name}"] = wanted[section][name]
+    if stored["run"]["t_end"] < wanted["run"]["t_end"]:
+        overrides["run.t_end"] = wanted["run"]["t_end"]
+    return overrides
+
+
+def _record_failure(point: Point, reason: str) -> None:
+    _say(f"point {point.index} ({describe(point.values)}) failed: {reason}")
+    # On a full disk even an empty file says that the point failed.
+    with suppress(OSError):
+        failure_path(point).write_text(reason + "\n", encoding="utf-8", errors="replace")
+
+
+def _survey(points: Sequence[Point], team: Team) -> dict[int, Status]:
+    mine = {point.index: point.status() for point in points[team.rank :: team.size]}
+    return dict(sorted(entry for part in team.gather_all(mine) for entry in part.items()))
+
+
+def _summarise(sweep: Sweep, statuses: dict[int, Status], team: Team) -> None:
+    """Write summary.csv. Of the tasks of a job array only the last does, since it opens every run file."""
+    others = [point for point in sweep.points if point.index not in statuses]
+    if team.by_root(lambda: any(map(_is_to_come, reversed(others)))):
+        return
+    everything = statuses | _survey(others, team)
+    if team.is_root:
+        try:
+            text = csv_text(sweep, [everything[point.index] for point in sweep.points])
+            publish(sweep.path / SUMMARY, text, replace=True)
+        except OSError as error:
+            _say(f"warning: cannot write {sweep.path / SUMMARY}: {error.strerror}")
+
+
+def _is_to_come(point: Point) -> bool:
+    return is_claimed(claim_path(point)) or not (point.path.exists() or failure_path(point).exists())
+
+
+def _new_queue(point: Point) -> Path:
+    folder = claim_path(point).parent
+    try:
+        return Path(tempfile.mkdtemp(prefix="queue-", dir=folder))
+    except OSError as error:
+        raise InputError(f"cannot write in {folder}: {error.strerror}; check the disk and quota") from None
+
+
+def _fair_size(todo: list[Point], ranks: int) -> int:
+    """Return one rank a point, or more where ranks would otherwise be left without work."""
+    from mpiswarm.limits import max_ranks
+
+    size = ranks // len(todo)
+    for point in todo if size > 1 else ():
+        size = min(size, max_ranks(point.config), point.config.system.count // _PARTICLES_PER_SPARE_RANK)
+    return max(1, size)
+
+
+def _cost(config: Config) -> float:
+    """Return particle-steps, weighted by the neighbours of a uniform state."""
+    neighbours = math.pi * config.model.l_s**2 * config.system.density
+    return config.system.count * config.run.steps * (4 + neighbours)
+
+
+def _as_axes(vary: Mapping[str, Iterable[Any]] | Sequence[str]) -> Axes:
+    if not isinstance(vary, Mapping):
+        return parse_axes([vary] if isinstance(vary, str) else vary)
+    for key, values in vary.items():
+        if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+            raise InputError(f"{key} must be varied over a list of values; got {values!r}")
+    return {key: tuple(values) for key, values in vary.items()}
+
+
+def _say(line: str) -> None:
+    # One write, so that the lines of different ranks do not run into each other.
+    sys.stderr.write(line + "\n")
+    sys.stderr.flush()
