@@ -1,0 +1,176 @@
+"""Plots of series and of measured curves. Grey lines show what a random gas would give."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from mpiswarm.arrays import FloatArray
+from mpiswarm_analysis.plots.style import COLOURS, GREY, LABELS, axes, new_figure
+
+if TYPE_CHECKING:
+    from mpiswarm_analysis.bands import Bands
+    from mpiswarm_analysis.clusters import ClusterSeries, SizeDistribution
+    from mpiswarm_analysis.correlations import Correlations
+    from mpiswarm_analysis.displacement import Displacement
+    from mpiswarm_analysis.filaments import FilamentSeries
+    from mpiswarm_analysis.fluctuations import NumberFluctuations
+    from mpiswarm_analysis.order import OrderSeries, OrderSummary
+    from mpiswarm_analysis.structure import StructureFactor
+
+_TIME = "time $t$"
+
+
+def plot_order(series: "OrderSeries", summary: "OrderSummary | None" = None, ax: Axes | None = None) -> Axes:
+    """Draw Φ, Ψ and nematic order over time, with their floors; a `summary` adds its window and means."""
+    ax = axes(ax, size=(5.6, 3.6))
+    for (name, label), colour in zip(LABELS.items(), COLOURS, strict=False):
+        ax.plot(
+            series.time, getattr(series, name), color=colour, lw=1, marker=_marker(series.time), label=label
+        )
+        ax.axhline(getattr(series.floors, name), color=colour, ls=":", lw=0.9)
+        if summary and summary.stop > summary.start:
+            ax.hlines(getattr(summary, name).mean, summary.start, summary.stop, color=colour, ls="--", lw=0.9)
+    ax.plot([], [], color=GREY, ls=":", lw=0.9, label="random gas")
+    if summary and summary.stop > summary.start:
+        ax.axvspan(summary.start, summary.stop, color="black", alpha=0.05, lw=0)
+        ax.plot([], [], color=GREY, ls="--", lw=0.9, label="time mean")
+    ax.margins(x=0)
+    ax.set(xlabel=_TIME, ylabel="order", ylim=(0, None))
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, fontsize=8, columnspacing=1)
+    return ax
+
+
+def plot_filament_series(series: "FilamentSeries", ax: Axes | None = None) -> Axes:
+    """Draw filaments forming (the fraction) and coarsening (their number, on a second scale)."""
+    ax = _two_scales(ax, series.time, (series.fraction, "share in filaments"), (series.count, "filaments"))
+    ax.set(xlabel=_TIME, ylim=(0, 1.03))
+    return ax
+
+
+def plot_cluster_series(series: "ClusterSeries", ax: Axes | None = None) -> Axes:
+    """Draw the mean size of a particle's cluster and the number of clusters over time."""
+    ax = _two_scales(
+        ax, series.time, (series.weighted_mean_size, "weighted mean size"), (series.count, "clusters")
+    )
+    ax.set(xlabel=_TIME)
+    return ax
+
+
+def plot_size_distribution(distribution: "SizeDistribution", ax: Axes | None = None) -> Axes:
+    """Draw the number of clusters per unit size, in bins that widen with size."""
+    ax = axes(ax)
+    top = distribution.size[-1] + 1
+    rims = np.unique(np.round(np.geomspace(1, top, 2 + round(6 * math.log10(top)))))
+    count = np.histogram(distribution.size, rims, weights=distribution.count)[0] / np.diff(rims)
+    centre = np.sqrt(rims[:-1] * (rims[1:] - 1))
+    ax.loglog(centre[count > 0], count[count > 0], "o", ms=4)
+    ax.set(xlabel="cluster size $s$", ylabel="clusters of size $s$ per frame")
+    return ax
+
+
+def plot_structure_factor(structure: "StructureFactor", ax: Axes | None = None) -> Axes:
+    """Draw S(k), and mark the leading wavelength."""
+    ax = axes(ax)
+    ax.loglog(structure.k, structure.value, marker=".", ms=4, lw=1, label="$S(k)$")
+    ax.axhline(1, color=GREY, ls=":", lw=0.9, label="random gas")
+    if math.isfinite(wavelength := structure.leading_wavelength):
+        ax.axvline(
+            2 * math.pi / wavelength, color=COLOURS[1], ls="--", lw=0.9, label=f"wavelength {wavelength:.3g}"
+        )
+    return _finish(ax, "wavenumber $k$", "structure factor")
+
+
+def plot_correlations(correlations: "Correlations", ax: Axes | None = None) -> Axes:
+    """Draw g(r), and the orientation correlations on a second scale."""
+    ax = axes(ax)
+    lines = ax.plot(correlations.r, correlations.pair, color="black", lw=1.2, label="$g(r)$")
+    ax.axhline(1, color=GREY, ls=":", lw=0.9)
+    ax.margins(x=0)
+    ax.set(xlabel="distance $r$", ylabel="pair correlation $g(r)$", xlim=(0, None), ylim=(0, None))
+    other = _twin(ax)
+    lines += other.plot(
+        correlations.r, correlations.polar, color=COLOURS[0], lw=1, label=r"$\langle\cos\Delta\varphi\rangle$"
+    )
+    lines += other.plot(
+        correlations.r,
+        correlations.nematic,
+        color=COLOURS[1],
+        lw=1,
+        label=r"$\langle\cos 2\Delta\varphi\rangle$",
+    )
+    other.set(ylabel="orientation correlation", ylim=(-1.02, 1.02))
+    ax.legend(handles=lines, loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, fontsize=8)
+    return ax
+
+
+def plot_fluctuations(fluctuations: "NumberFluctuations", ax: Axes | None = None) -> Axes:
+    """Draw ΔN against ⟨N⟩, with the fitted power law."""
+    ax = axes(ax)
+    mean, deviation, fitted = fluctuations.mean, fluctuations.deviation, fluctuations.fitted
+    ax.loglog(mean, np.sqrt(mean), color=GREY, ls=":", lw=0.9, label="random gas")
+    ax.plot(mean, deviation, "o", ms=4, color=COLOURS[0])
+    if math.isfinite(exponent := fluctuations.exponent):
+        power = mean[fitted] ** exponent
+        factor = np.exp(np.mean(np.log(deviation[fitted] / power)))
+        ax.plot(mean[fitted], factor * power, color=COLOURS[1], lw=1, label=f"exponent {exponent:.2f}")
+    return _finish(ax, r"mean count $\langle N \rangle$", r"standard deviation $\Delta N$")
+
+
+def plot_displacement(displacement: "Displacement", ax: Axes | None = None) -> Axes:
+    """Draw the mean squared displacement, in the box's frame and in that of the centre of mass."""
+    ax = axes(ax)
+    ax.loglog(displacement.lag, displacement.msd, "o-", ms=3.5, lw=1, label="in the box")
+    if displacement.relative_msd.all():
+        ax.plot(
+            displacement.lag, displacement.relative_msd, "s--", ms=2.5, lw=1, label="about the centre of mass"
+        )
+    return _finish(ax, "lag time", "mean squared displacement")
+
+
+def plot_bands(bands: "Bands", ax: Axes | None = None) -> Axes:
+    """Draw the density and velocity profiles over one wavelength; the bands move to the right."""
+    ax = _two_scales(
+        ax, bands.distance, (bands.density, r"density $\rho$"), (bands.velocity, "velocity along the normal")
+    )
+    ax.set(xlabel="distance ahead of the crest")
+    return ax
+
+
+def plot_clusters_over_time(series: "ClusterSeries") -> Axes:
+    """Draw a cluster series beside its size distribution, and return the first panel."""
+    left, right = new_figure(1, 2, size=(9.6, 3.4))[1]
+    plot_size_distribution(series.distribution, right)
+    return plot_cluster_series(series, left)
+
+
+def _marker(x: FloatArray) -> str:
+    return "o" if len(x) == 1 else "." if len(x) < 30 else ""
+
+
+def _twin(ax: Axes) -> Axes:
+    other = ax.twinx()
+    ax.tick_params(which="both", right=False)
+    other.tick_params(direction="in", labelsize=9)
+    return other
+
+
+def _two_scales(ax: Axes | None, x: FloatArray, *curves: tuple[np.ndarray, str]) -> Axes:
+    ax = axes(ax)
+    for panel, (y, label), colour in zip((ax, _twin(ax)), curves, COLOURS, strict=False):
+        panel.plot(x, y, color=colour, lw=1.2, marker=_marker(x))
+        panel.set_ylabel(label, color=colour)
+        if not (y < 0).any():
+            panel.set_ylim(0, 1.05 * float(np.nanmax(y)) or 1)
+        if y.dtype.kind == "i":
+            panel.yaxis.set_major_locator(MaxNLocator(nbins=6, integer=True))
+        panel.margins(x=0)
+    return ax
+
+
+def _finish(ax: Axes, xlabel: str, ylabel: str) -> Axes:
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    ax.legend(frameon=False, fontsize=8)
+    return ax
