@@ -58,17 +58,21 @@ class CommitFile:
             raise AssertionError(f"HDF5 read {length} bytes for one element of {dataset.name}")
         return offset
 
+    def check_alone(self) -> None:
+        """Fail if someone else has committed, as can happen where locks do not reach across nodes."""
+        if self._record_at is not None and os.pread(self._fd, 8, self._record_at) != _address(self._number):
+            raise OSError(errno.EBUSY, "another process has written to it")
+
     def commit(self, *, shrinking: bool = False, last: bool = False) -> None:
         """Make all changes durable and visible. Other processes must have synced the data that they wrote.
 
         A commit must not reuse space that it frees, and says `shrinking` if it shortens datasets. The `last`
         one gives back the spare room.
         """
+        self.check_alone()
         self.hdf5.flush()
         if self._record_at is None:
             self._record_at = self.hdf5[layout.COMMIT].id.get_offset()
-        elif os.pread(self._fd, 8, self._record_at) != _address(self._number):
-            raise OSError(errno.EBUSY, "another process has written to it")
         used = self._overlay.size
         stated, size = (used, used) if last else self._make_room(used)
         record = (self._record_at, _RECORD.pack(self._number + 1, used, stated))
@@ -92,6 +96,7 @@ class CommitFile:
         """Forget what was not committed, and give back the disk space that it took."""
         self.hdf5.close()
         with suppress(OSError):
+            self.check_alone()
             stated = int.from_bytes(os.pread(self._fd, 8, _END_AT), "little")
             if 0 < stated < os.fstat(self._fd).st_size and pending_journal(self._fd) is None:
                 os.ftruncate(self._fd, stated)
@@ -100,6 +105,7 @@ class CommitFile:
         if os.pread(self._fd, len(_SUPERBLOCK), 0) != _SUPERBLOCK:
             raise NotWritableError
         if journal := pending_journal(self._fd):
+            sync(self._fd)
             self._apply(journal)
         with h5py.File(Overlay(self._fd, os.fstat(self._fd).st_size), "r") as file:
             self._record_at = file[layout.COMMIT].id.get_offset()

@@ -17,9 +17,11 @@ def write_failure(path: Path, error: OSError, *, resumable: bool, parallel: bool
     kept = "what was committed is whole" if resumable else "no run file was made"
     if error.errno in _FULL:
         cause, cure = f"the disk is full or a quota is reached ({error.strerror})", "make room"
+    elif error.errno == errno.EBUSY:
+        cause, cure = str(error.strerror), "let only one run write it"
     else:
         cause = error.strerror or str(error)
-        cure = f"check the disk's free space, or {RANK0_CURE}" if parallel else "check the disk"
+        cure = f"see if the disk is full, or {RANK0_CURE}" if parallel else "check the disk"
     return RunError(f"cannot write {path}: {cause}; {kept}; {cure}, {then}")
 
 

@@ -27,6 +27,8 @@ FRAMES = tuple(f"particles/swarm/{name}/value" for name in FIELDS)
 FRAME_STEP, FRAME_TIME = "particles/swarm/position/step", "particles/swarm/position/time"
 SAMPLES = tuple(f"observables/{name}/value" for name in ORDERS)
 SAMPLE_STEP, SAMPLE_TIME = "observables/polar_order/step", "observables/polar_order/time"
+FRAME_SERIES = (FRAME_STEP, FRAME_TIME)
+SAMPLE_SERIES = (SAMPLE_STEP, SAMPLE_TIME, *SAMPLES)
 SLOTS = tuple(f"restart/{name}" for name in FIELDS)
 COMMIT = "restart/commit"
 
@@ -69,7 +71,7 @@ def create(file: h5py.File, config: Config) -> None:
     # These come first and nameless, so that their headers share the file's first page: one write to that
     # page then changes every length at once.
     growing = dict(zip(FRAMES, _states(file, n, config.output.precision), strict=True))
-    for name in (FRAME_STEP, FRAME_TIME, SAMPLE_STEP, SAMPLE_TIME, *SAMPLES):
+    for name in (*FRAME_SERIES, *SAMPLE_SERIES):
         growing[name] = _growing(file, (), (_SERIES_CHUNK,), "<i8" if name.endswith("step") else "<f8")
     file.attrs["finished"] = np.int8(0)
     growing.update(zip(SLOTS, _states(file, n, "float64"), strict=True))
@@ -138,12 +140,12 @@ def write_status(file: h5py.File, status: Status) -> None:
 
 def frame_count(file: h5py.File) -> int:
     """Return the number of whole frames."""
-    return min(len(file[name]) for name in (*FRAMES, FRAME_STEP, FRAME_TIME))
+    return min(len(file[name]) for name in (*FRAMES, *FRAME_SERIES))
 
 
 def sample_count(file: h5py.File) -> int:
     """Return the number of whole samples."""
-    return min(len(file[name]) for name in (*SAMPLES, SAMPLE_STEP, SAMPLE_TIME))
+    return min(len(file[name]) for name in SAMPLE_SERIES)
 
 
 def software_in_use() -> dict[str, str]:

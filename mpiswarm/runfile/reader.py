@@ -73,8 +73,7 @@ class RunFile:
 
         def read(file: h5py.File) -> Observables:
             count = min(self._samples, layout.sample_count(file))
-            names = (layout.SAMPLE_STEP, layout.SAMPLE_TIME, *layout.SAMPLES)
-            return Observables(*(file[name][:count] for name in names))
+            return Observables(*(file[name][:count] for name in layout.SAMPLE_SERIES))
 
         return self._snapshot.read(read)
 
@@ -118,6 +117,9 @@ class RunFile:
             n = self.n
         except InputError as error:
             raise damaged(self.path, f"its configuration is not valid: {error}") from None
+        for name in (*layout.FRAMES, *layout.FRAME_SERIES, *layout.SAMPLE_SERIES, *layout.SLOTS):
+            if not isinstance(file.get(name), h5py.Dataset):
+                raise damaged(self.path, f"the dataset {name} is missing")
         for names in (layout.FRAMES, layout.SLOTS):
             for name, shape in zip(names, layout.FIELDS.values(), strict=True):
                 if file[name].shape[1:] != (n, *shape):

@@ -24,22 +24,18 @@ from mpiswarm.runfile.snapshot import HDF5_ERRORS, damaged
 Sample = tuple[int, float, float, float]
 """A step, and the order parameters of `layout.ORDERS` at that step."""
 
-_FRAME_SERIES = (layout.FRAME_STEP, layout.FRAME_TIME)
-_SAMPLE_SERIES = (layout.SAMPLE_STEP, layout.SAMPLE_TIME, *layout.SAMPLES)
-
 
 @dataclass(frozen=True)
 class Reservation:
-    """Room for one state in the file now at `path`: for each field, where its chunks begin."""
+    """Room for one state in the file: for each field, where its chunks begin."""
 
-    path: Path
     place: Place
     precision: str
     offsets: tuple[tuple[int, ...], ...]
 
 
 class Store:
-    """An open run file. `path` is where it is now, which until its first frame is a temporary name."""
+    """An open run file. `path` is where it is now, a temporary name until it can be resumed."""
 
     config: Config
     status: Status
@@ -90,11 +86,6 @@ class Store:
             store._resources = resources.pop_all()
         return store
 
-    @property
-    def is_named(self) -> bool:
-        """Whether the file has its own name, and with that a first frame."""
-        return self.path == self._final_path
-
     def exact_state(self) -> Place | None:
         """Return the newest committed state that is stored in full precision, and stays on a resume."""
         places = [self.status.restart] if self.status.restart else []
@@ -130,14 +121,14 @@ class Store:
         """Commit what was added, and `samples`. Saying whether the run is `finished` makes it the last."""
         dt = self.config.run.dt
         if self._new_frames:
-            self._append(_FRAME_SERIES, (self._new_frames, np.array(self._new_frames) * dt))
+            self._append(layout.FRAME_SERIES, (self._new_frames, np.array(self._new_frames) * dt))
             self._new_frames = []
         if samples:
             steps, *orders = zip(*samples, strict=True)
-            self._append(_SAMPLE_SERIES, (steps, np.array(steps) * dt, *orders))
+            self._append(layout.SAMPLE_SERIES, (steps, np.array(steps) * dt, *orders))
         self.status = replace(self.status, finished=bool(finished))
         self._commit(last=finished is not None)
-        if not self.is_named and len(self._data[layout.FRAME_STEP]):
+        if self.path != self._final_path and self.last_steps()[0] >= 0 and self.exact_state():
             self._take_name()
 
     def rewind(self, step: int, config: Config) -> None:
@@ -155,8 +146,8 @@ class Store:
 
         frames = layout.frame_count(file) - self.status.provisional
         for names, steps in (
-            ((*_FRAME_SERIES, *layout.FRAMES), self._data[layout.FRAME_STEP][:frames]),
-            (_SAMPLE_SERIES, self._data[layout.SAMPLE_STEP][: layout.sample_count(file)]),
+            ((*layout.FRAME_SERIES, *layout.FRAMES), self._data[layout.FRAME_STEP][:frames]),
+            (layout.SAMPLE_SERIES, self._data[layout.SAMPLE_STEP][: layout.sample_count(file)]),
         ):
             for name in names:
                 self._data[name].resize(np.searchsorted(steps, step, side="right"), axis=0)
@@ -183,13 +174,14 @@ class Store:
         self.config = layout.read_config(file)
         self.status = self._committed = layout.read_status(file)
         states = (*layout.FRAMES, *layout.SLOTS)
-        self._data = {name: file[name] for name in (*states, *_FRAME_SERIES, *_SAMPLE_SERIES)}
+        self._data = {name: file[name] for name in (*states, *layout.FRAME_SERIES, *layout.SAMPLE_SERIES)}
         types = (*layout.field_types(self.config.output.precision), *layout.field_types("float64"))
         for name, dtype in zip(states, types, strict=True):
             if self._data[name].dtype != dtype or not _is_raw(self._data[name]):
                 raise NotWritableError
 
     def _reserve(self, place: Place, precision: str) -> Reservation:
+        self._file.check_alone()
         n = self.config.system.count
         offsets = []
         for name, shape in zip(place.datasets, layout.FIELDS.values(), strict=True):
@@ -198,7 +190,7 @@ class Store:
                 dataset.id.set_extent((place.index + 1, n, *shape))
             corners = ((place.index, row, *(0 for _ in shape)) for row in range(0, n, layout.chunk_rows(n)))
             offsets.append(tuple(self._file.offset_of(dataset, corner) for corner in corners))
-        return Reservation(self.path, place, precision, tuple(offsets))
+        return Reservation(place, precision, tuple(offsets))
 
     def _append(self, names: Sequence[str], columns: Sequence[ArrayLike]) -> None:
         for name, column in zip(names, columns, strict=True):

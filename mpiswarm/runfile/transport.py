@@ -80,13 +80,13 @@ class Transport:
                 f"all nodes share, or {RANK0_CURE}"
             )
 
-    def send(self, room: Reservation, blocks: Blocks) -> OSError | None:
+    def send(self, path: Path, room: Reservation, blocks: Blocks) -> OSError | None:
         """Write one state, together. Return this rank's first failure."""
         failures: list[OSError] = []
         with ExitStack() as stack:
             put: Callable[[Block], None] = _discard
             with _noting(failures):
-                put = stack.enter_context(self._open(room))
+                put = stack.enter_context(self._open(path, room))
 
             def receive(block: Block) -> None:
                 if len(block[1][0]) and not failures:
@@ -121,20 +121,20 @@ class Transport:
             raise AssertionError(f"rank {team.rank} lacks {missing} of the particles that it is to write")
 
     @contextmanager
-    def _open(self, room: Reservation) -> Iterator[Callable[[Block], None]]:
+    def _open(self, path: Path, room: Reservation) -> Iterator[Callable[[Block], None]]:
         team, hints = self._team, self._config.output.hints
         scatter = partial(_scatter, room, layout.chunk_rows(self._config.system.count))
         if self._way == "mpiio":
-            shared = file_io.SharedFile(team, room.path, hints)
+            shared = file_io.SharedFile(team, path, hints)
             with _closing_together(shared.close):
                 yield partial(scatter, shared.write_at)
         elif self._way == "h5py-mpio":
             with file_io.hint_info(hints) as info:
-                file = h5py.File(room.path, "r+", driver="mpio", comm=team.comm, info=info, libver="earliest")
+                file = h5py.File(path, "r+", driver="mpio", comm=team.comm, info=info, libver="earliest")
             with _closing_together(partial(_close_hdf5, file)):
                 yield partial(_assign, [file[name] for name in room.place.datasets], room.place.index)
         elif self._way == "pwrite" or team.is_root:
-            with _descriptor(room.path) as fd:
+            with _descriptor(path) as fd:
                 yield partial(scatter, partial(write_at, fd))
         else:
             yield _discard

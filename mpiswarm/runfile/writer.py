@@ -194,7 +194,7 @@ class RunWriter:
         room = self._by_root(reserve)
         if transport.needs_committed_room:
             self.commit()
-        failure = transport.send(room, blocks)
+        failure = transport.send(self._location, room, blocks)
         with self._team.together(), self._writing(transport.is_parallel):
             if failure:
                 raise failure

@@ -1,5 +1,8 @@
 """A stand-in for the simulator: states that are a formula of step and id, written as the driver writes."""
 
+import os
+from pathlib import Path
+
 import h5py
 import numpy as np
 
@@ -14,6 +17,12 @@ DT = 0.25
 FRAME_EVERY = 4
 OBSERVE_EVERY = 2
 ALONE = Team()
+
+
+def program_environment():
+    """Return what another process needs in its environment to import this module."""
+    folders = (str(Path(__file__).parents[1]), os.environ.get("PYTHONPATH"))
+    return {"PYTHONPATH": os.pathsep.join(filter(None, folders))}
 
 
 def configure(n=5, steps=12, **output):

@@ -1,15 +1,13 @@
 """One suite over all three writers, on real ranks."""
 
-import os
 import sys
-from pathlib import Path
 
 import h5py
 import pytest
 
 from launching import mpiexec_prefix, run_program
 from mpiswarm.errors import InputError
-from runfile.synthetic import configure, start
+from runfile.synthetic import configure, program_environment, start
 
 CASES = [
     "empty_ranks",
@@ -28,8 +26,7 @@ UNDER_SITE_MPI = [pytest.param(way, marks=pytest.mark.cluster, id=f"{way}-site")
 
 def run_cases(writer, folder, cases, ranks, timeout=200):
     command = [*mpiexec_prefix(ranks), sys.executable, "-m", "runfile.on_ranks", writer, folder, *cases]
-    path = os.pathsep.join(filter(None, [str(Path(__file__).parents[1]), os.environ.get("PYTHONPATH")]))
-    return run_program(command, timeout, {"PYTHONPATH": path})
+    return run_program(command, timeout, program_environment())
 
 
 @pytest.fixture(scope="module", params=WRITERS + UNDER_SITE_MPI)
