@@ -52,6 +52,7 @@ class RunFile:
         self.path = Path(path)
         self._snapshot = Snapshot(self.path)
         try:
+            self._snapshot.read(self._read_setup, settled=True)
             self._snapshot.read(self._read_contents)
         except BaseException:
             self.close()
@@ -111,7 +112,7 @@ class RunFile:
         state = "finished" if self.finished else "unfinished"
         return f"<RunFile {str(self.path)!r}: {self.n} particles, {len(self)} frames, {state}>"
 
-    def _read_contents(self, file: h5py.File) -> None:
+    def _read_setup(self, file: h5py.File) -> None:
         try:
             self.config = layout.read_config(file)
             n = self.n
@@ -124,6 +125,9 @@ class RunFile:
             for name, shape in zip(names, layout.FIELDS.values(), strict=True):
                 if file[name].shape[1:] != (n, *shape):
                     raise damaged(self.path, f"{name} has shape {file[name].shape}, but system.n is {n}")
+        self.software = layout.read_software(file)
+
+    def _read_contents(self, file: h5py.File) -> None:
         count, self._samples = layout.frame_count(file), layout.sample_count(file)
         if 8 * max(count, self._samples) > 1000 * file.id.get_filesize():
             raise damaged(self.path, "it lists more frames or samples than it can hold")
@@ -132,7 +136,6 @@ class RunFile:
             raise damaged(self.path, "its frames are missing or out of order")
         status = layout.read_status(file)
         self.finished, self._restart = status.finished, status.restart
-        self.software = layout.read_software(file)
 
     def _frame(self, index: int) -> Place:
         if isinstance(index, slice):

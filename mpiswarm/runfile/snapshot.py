@@ -12,7 +12,7 @@ import weakref
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import h5py
 
@@ -26,7 +26,7 @@ T = TypeVar("T")
 HDF5_ERRORS = (OSError, KeyError, RuntimeError, ValueError, TypeError, IndexError, OverflowError)
 """What h5py raises on a damaged file."""
 
-_ATTEMPTS = 200
+_PATIENCE = 60.0  # Seconds to look for a gap between commits.
 
 
 def damaged(path: Path, cause: object) -> InputError:
@@ -35,6 +35,19 @@ def damaged(path: Path, cause: object) -> InputError:
         return InputError(f"{path} is damaged: its end is cut off; copy it again, whole, from where it ran")
     detail = cause.args[0] if isinstance(cause, KeyError) and cause.args else cause
     return InputError(f"{path} is damaged ({detail}); restore it from a copy, or run it again")
+
+
+class _View(h5py.File):
+    """A file that keeps its datasets open, since opening one costs more than reading a small frame."""
+
+    def __init__(self, overlay: Overlay) -> None:
+        super().__init__(overlay, "r", rdcc_nbytes=0)
+        self._opened: dict[str, Any] = {}
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self._opened:
+            self._opened[name] = super().__getitem__(name)
+        return self._opened[name]
 
 
 class Snapshot:
@@ -55,16 +68,20 @@ class Snapshot:
             self.close()
             raise
 
-    def read(self, action: Callable[[h5py.File], T]) -> T:
-        """Return what `action` makes of the file, running it again if a commit came in between."""
+    def read(self, action: Callable[[h5py.File], T], *, settled: bool = False) -> T:
+        """Return what `action` makes of the file, running it again if a commit came in between.
+
+        An action must be brief, unless all that it reads is `settled`: left alone by a run's commits.
+        """
         if not self.close.alive:
             raise ValueError(f"{self._path} is closed; read it inside the `with` block")
-        for _ in range(_ATTEMPTS):
+        deadline = time.monotonic() + _PATIENCE
+        while time.monotonic() < deadline:
             try:
                 if self._file is None or self._outdated():
                     self._refresh()
                 result = action(self._file)
-                if not self._outdated():
+                if settled or not self._outdated():
                     return result
             except HDF5_ERRORS as error:
                 if not self._outdated():
@@ -103,9 +120,8 @@ class Snapshot:
         journal = pending_journal(self._fd)
         overlay = Overlay(self._fd, os.fstat(self._fd).st_size, journal.patches if journal else ())
         if journal and self._number_at is not None:
-            number = Overlay(self._fd, 0, [(self._number_at, bytes(8)), *journal.patches])
-            self._number = int.from_bytes(number.bytes_at(self._number_at, 8), "little")
-        self._file = self._view.enter_context(h5py.File(overlay, "r", rdcc_nbytes=0))
+            self._number = int.from_bytes(overlay.bytes_at(self._number_at, 8), "little")
+        self._file = self._view.enter_context(_View(overlay))
 
     def _number_on_disk(self) -> int:
         if self._number_at is None:

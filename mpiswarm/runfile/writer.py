@@ -20,8 +20,8 @@ from mpiswarm.runfile.transport import Blocks, Transport
 
 T = TypeVar("T")
 
-# A commit waits for the disk, so commits are spaced to take about a hundredth of the time, within bounds.
-_COMMIT_SHARE = 0.01
+# A commit waits for the disk, so commits are spaced to take a small share of the time, within bounds.
+_COMMIT_SHARE = 0.005
 _SHORTEST_WAIT = 0.25
 _LONGEST_FRAME_WAIT = 2.0
 _LONGEST_SAMPLE_WAIT = 30.0
