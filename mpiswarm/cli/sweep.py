@@ -53,8 +53,8 @@ def add_grid(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    team = world()
     with StopRequest(args.max_walltime) as stop:
+        team = world()
         launch = Launch(args.ranks_per_point, args.part, args.extend, progress=not args.quiet)
         config, axes = team.by_root(lambda: load_grid(args.config, args.overrides, args.vary))
         sweep, statuses = work(config, axes, args.output, launch, team, stop)

@@ -107,13 +107,14 @@ def values_in(config: Config, keys: Iterable[str]) -> Values:
 
 def identity(value: Any) -> str:
     """Return a text that equal values share, also lists and tables."""
-    return json.dumps(value, sort_keys=True)
+    return re.sub(r"-0\.0\b", "0.0", json.dumps(value, sort_keys=True))
 
 
 def as_text(value: Any) -> str:
     """Return a value on one line, as --set would take it."""
     if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{key} = {as_text(item)}" for key, item in value.items()) + "}"
+        entries = (f"{_toml_key(key)} = {json.dumps(item, default=str)}" for key, item in value.items())
+        return "{" + ", ".join(entries) + "}"
     if isinstance(value, str):
         return value if value.isprintable() else json.dumps(value)
     return str(value).lower() if isinstance(value, bool) else str(value)
@@ -122,6 +123,10 @@ def as_text(value: Any) -> str:
 def describe(values: Values) -> str:
     """Return a point's name for messages, such as `model.mu_a=-0.3 system.seed=2`."""
     return " ".join(f"{key}={as_text(value)}" for key, value in values.items())
+
+
+def _toml_key(key: object) -> str:
+    return str(key) if re.fullmatch(r"[\w-]+", str(key), re.ASCII) else json.dumps(str(key))
 
 
 def _split(text: str) -> list[str]:

@@ -8,7 +8,9 @@ from pathlib import Path
 
 from mpiswarm.config import KEYS, resolve
 from mpiswarm.errors import InputError
+from mpiswarm.limits import check_ranks
 from mpiswarm.parameters import GENERATED_STARTS, Config, System
+from mpiswarm.starts import open_start
 from mpiswarm.sweep import folder
 from mpiswarm.sweep.folder import Sweep
 from mpiswarm.sweep.grid import Axes, Grid, as_text, describe, identity, span, values_in
@@ -35,7 +37,7 @@ def plan(config: Config, axes: Axes, path: Path, *, extend: bool = False) -> Swe
     if os.path.lexists(path) and not path.is_dir():
         raise InputError(f"{path} is not a directory; choose another name for the sweep")
     if config.system.seed is None:
-        seed = known.config.system.seed if known else secrets.randbelow(2**63)
+        seed = known.config.system.seed if known else secrets.randbits(31)
         config = replace(config, system=replace(config.system, seed=seed))
     grid = _with_counts(span(config, axes), known)
     if known is not None:
@@ -65,16 +67,12 @@ def establish(config: Config, axes: Axes, path: Path, check: Check, *, extend: b
 
 def point_check(ranks: int) -> Check:
     """Return the test that a point fits on `ranks` ranks and that its start file suits it."""
-    from mpiswarm.limits import check_ranks
-
     read: set[System] = set()
 
     def check(config: Config) -> None:
         check_ranks(config, ranks)
         system = replace(config.system, seed=0)
         if system.initial not in GENERATED_STARTS and system not in read:
-            from mpiswarm.starts import open_start
-
             open_start(config)
             read.add(system)
 

@@ -15,20 +15,21 @@ from typing import TYPE_CHECKING, Any
 from mpiswarm import checks
 from mpiswarm.config import to_dict
 from mpiswarm.errors import InputError, SwarmError
+from mpiswarm.limits import check_memory, max_ranks
 from mpiswarm.parallel.groups import split
+from mpiswarm.parallel.launch import aborting_on_failure, world
 from mpiswarm.parallel.team import Team
 from mpiswarm.parameters import Config
+from mpiswarm.stopping import StopRequest
 from mpiswarm.sweep.claims import Claim, draw, is_claimed
 from mpiswarm.sweep.folder import SUMMARY, Sweep, publish
 from mpiswarm.sweep.grid import Axes, anchored, describe, parse_axes
-from mpiswarm.sweep.planning import MACHINE_KEYS, establish, point_check
+from mpiswarm.sweep.planning import MACHINE_KEYS, Check, establish, point_check
 from mpiswarm.sweep.points import Point, Status, claim_path, failure_path, stored_config
 from mpiswarm.sweep.summary import csv_text
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
-
-    from mpiswarm.stopping import StopRequest
 
 # Spare ranks are not given to a point beyond this, where exchanging ghosts costs more than it saves.
 _PARTICLES_PER_SPARE_RANK = 1000
@@ -69,21 +70,22 @@ def run_sweep(
     `vary` is `{"model.mu_a": [-0.3, 0.3]}`, or `["model.mu_a=-1:1:21"]` as on the command line. Under
     mpiexec all ranks call this together. A point that fails raises nothing: see the result's `finished`
     and its points' `status()`. With `extend`, a sweep in `directory` may gain values or a later end.
+    Ctrl-C saves the running points before it interrupts.
     """
-    from mpiswarm.parallel.launch import world
-    from mpiswarm.stopping import StopRequest
-
     team = world() if comm is None else Team(comm)
     launch = Launch(ranks_per_point, extend=extend, progress=progress)
-    with StopRequest(max_walltime) as stop:
-        return work(config, anchored(_as_axes(vary), Path()), Path(directory), launch, team, stop)[0]
+    with aborting_on_failure(), StopRequest(max_walltime) as stop:
+        sweep, _ = work(config, anchored(_as_axes(vary), Path()), Path(directory), launch, team, stop)
+    if "SIGINT" in team.gather_all(stop.reason):
+        raise KeyboardInterrupt
+    return sweep
 
 
 def work(
-    config: Config, axes: Axes, path: Path, launch: Launch, team: Team, stop: "StopRequest"
+    config: Config, axes: Axes, path: Path, launch: Launch, team: Team, stop: StopRequest
 ) -> tuple[Sweep, dict[int, Status]]:
     """Do this launch's share of a sweep; return the sweep, and the share's statuses by index. Collective."""
-    check = point_check(min(launch.ranks_per_point or 1, team.size))
+    check = _check_for(launch, math.prod(map(len, axes.values())), team.size)
     sweep = team.by_root(lambda: establish(config, axes, path, check, extend=launch.extend))
     share = sweep.points[launch.part[0] :: launch.part[1]]
     statuses = _survey(share, team)
@@ -105,8 +107,20 @@ def work(
     return sweep, statuses
 
 
+def _check_for(launch: Launch, points: int, ranks: int) -> Check:
+    """Return the test that a point can run on the ranks that this launch would give it."""
+    check_point = point_check(min(launch.ranks_per_point or 1, ranks))
+    share = max(1, points // launch.part[1])
+
+    def check(config: Config) -> None:
+        check_point(config)
+        check_memory(config, min(launch.ranks_per_point or max(1, ranks // share), ranks), ranks_on_node=1)
+
+    return check
+
+
 def _run_all(
-    sweep: Sweep, todo: list[Point], size: int, team: Team, stop: "StopRequest", progress: bool
+    sweep: Sweep, todo: list[Point], size: int, team: Team, stop: StopRequest, progress: bool
 ) -> None:
     teams = math.ceil(team.size / size)
     queue = team.by_root(lambda: _new_queue(todo[0])) if teams > 1 else sweep.path
@@ -128,7 +142,7 @@ def _run_all(
             raise failure
 
 
-def _attempt(point: Point, group: Team, stop: "StopRequest", progress: bool) -> None:
+def _attempt(point: Point, group: Team, stop: StopRequest, progress: bool) -> None:
     """Run a point unless another launch has it, and record a failure instead of raising it."""
     claim = Claim(claim_path(point))
     if not group.by_root(claim.take):
@@ -148,7 +162,7 @@ def _attempt(point: Point, group: Team, stop: "StopRequest", progress: bool) -> 
         claim.release()
 
 
-def _advance(point: Point, group: Team, stop: "StopRequest", progress: bool) -> None:
+def _advance(point: Point, group: Team, stop: StopRequest, progress: bool) -> None:
     from mpiswarm.driver import resume_run, start_run
 
     overrides = group.by_root(lambda: _prepare(point))
@@ -220,8 +234,6 @@ def _new_queue(point: Point) -> Path:
 
 def _fair_size(todo: list[Point], ranks: int) -> int:
     """Return one rank a point, or more where ranks would otherwise be left without work."""
-    from mpiswarm.limits import max_ranks
-
     size = ranks // len(todo)
     for point in todo if size > 1 else ():
         size = min(size, max_ranks(point.config), point.config.system.count // _PARTICLES_PER_SPARE_RANK)

@@ -1,0 +1,62 @@
+"""What a study needs in memory and on disk, held against what its job asks for."""
+
+import math
+import shutil
+from dataclasses import dataclass
+
+from mpiswarm.errors import InputError
+from mpiswarm.limits import disk_bytes, max_ranks, memory_bytes, step_warning
+from mpiswarm.slurm.resources import LONGEST_WARNING, Resources
+from mpiswarm.slurm.studies import Study
+
+# A cautious rate for a busy shared file system, and a particle's bytes in a restart point.
+_BYTES_PER_SECOND, _BYTES_PER_PARTICLE = 50e6, 40
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Bytes for one rank of the largest run and for all run files, and seconds to stop and write."""
+
+    rank_memory: int
+    disk: int
+    warning: int
+    notes: tuple[str, ...]
+
+
+def estimate(study: Study, resources: Resources) -> Estimate:
+    """Return the needs of a study, with a note on each doubt. Refuse a job that is sure to lack memory."""
+    memory = max(memory_bytes(config, study.ranks_per_run) for config in study.runs)
+    disk = sum(map(disk_bytes, study.runs))
+    enough = f"--mem-per-cpu {100 * math.ceil(1.5 * memory / 2**20 / 100)}M"
+    if resources.rank_memory is not None and resources.rank_memory < memory:
+        raise InputError(
+            f"a rank needs about {size_text(memory)}, more than --mem-per-cpu {resources.mem_per_cpu}; "
+            f"use {enough}, or more ranks"
+        )
+    notes = list(filter(None, map(step_warning, study.runs)))[:1]
+    if resources.rank_memory is None and not any("mem=" in option for option in resources.extra):
+        notes.append(f"the job gets the site's default memory; if that is too little, add {enough}")
+    free = shutil.disk_usage(next(folder for folder in study.output.parents if folder.exists())).free
+    if disk > free:
+        notes.append(
+            f"the disk has only {size_text(free)} free; raise output.frame_every, or set "
+            "output.precision=float32"
+        )
+    at_once = min(len(study.runs), math.ceil(resources.ranks / study.ranks_per_run))
+    particles = at_once * max(config.system.count for config in study.runs)
+    writing = round(particles * _BYTES_PER_PARTICLE / _BYTES_PER_SECOND)
+    warning = resources.warning or min(120 + writing, resources.seconds // 6, LONGEST_WARNING)
+    if writing > warning:
+        notes.append(f"writing a restart point may take {writing} s; raise --time or --warning")
+    if study.is_sweep and resources.ranks > (usable := sum(map(max_ranks, study.runs))):
+        raise InputError(f"the boxes of all points together fit {usable} ranks; use {usable} tasks or fewer")
+    return Estimate(memory, disk, warning, tuple(notes))
+
+
+def size_text(size: float) -> str:
+    """Return a number of bytes to three digits, in powers of 1000."""
+    for unit in ("B", "kB", "MB", "GB", "TB"):
+        if size < 999.5:
+            return f"{size:.3g} {unit}"
+        size /= 1000
+    return f"{size:.3g} PB"

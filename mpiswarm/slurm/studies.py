@@ -1,0 +1,103 @@
+"""What a job is to compute, checked against what its output already holds."""
+
+import json
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from mpiswarm.config import KEYS, load_config, override, resolve
+from mpiswarm.errors import InputError
+from mpiswarm.limits import check_ranks
+from mpiswarm.parameters import Config
+from mpiswarm.runfile import is_run_file, open_run
+from mpiswarm.sweep.grid import as_text, load_grid, values_in
+from mpiswarm.sweep.planning import MACHINE_KEYS, check_points, plan, point_check
+
+
+@dataclass(frozen=True)
+class Study:
+    """A run or a sweep.
+
+    `config` is what the job's own copy of the configuration holds, `runs` has the resolved configuration of
+    each run, and `options` go to `mpiswarm resume` or `mpiswarm sweep`.
+    """
+
+    config: Config
+    output: Path
+    runs: tuple[Config, ...]
+    ranks_per_run: int
+    options: tuple[str, ...] = ()
+    is_sweep: bool = False
+
+
+def single_run(source: Path, overrides: Sequence[str], output: Path | None, ranks: int) -> Study:
+    """Return the run that a configuration describes, or that a run file has begun."""
+    if is_run_file(source):
+        if output is not None and output.resolve() != source.resolve():
+            raise InputError(
+                f"{source} is a run, which is resumed in place; drop -o, or start a new run from its last "
+                "frame with system.initial"
+            )
+        with open_run(source) as run:
+            config, output = override(run.config, overrides), source
+    else:
+        config = resolve(load_config(source, overrides))
+    output = _checked_output(output, "RUN.h5")
+    if not os.path.lexists(output):
+        point_check(ranks)(config)
+        return Study(config, output, (config,), ranks)
+    check_ranks(config, ranks)
+    return Study(config, output, (config,), ranks, _resume_options(config, output))
+
+
+def sweep(
+    source: Path,
+    overrides: Sequence[str],
+    vary: Sequence[str],
+    output: Path | None,
+    *,
+    ranks_per_point: int | None,
+    extend: bool,
+) -> Study:
+    """Return the sweep that these options describe, with every point checked."""
+    config, axes = load_grid(source, overrides, vary)
+    planned = plan(config, axes, _checked_output(output, "DIR"), extend=extend)
+    check_points(planned, point_check(ranks_per_point or 1))
+    options = []
+    for typed, (key, values) in zip(vary, axes.items(), strict=True):
+        # The job's copy of the configuration lies elsewhere, so start files need their whole paths.
+        starts = ",".join(json.dumps(value, ensure_ascii=False) for value in values)
+        options += ["--vary", f"{key}={starts}" if key == "system.initial" else typed]
+    options += ["--ranks-per-point", str(ranks_per_point)] if ranks_per_point else []
+    options += ["--extend"] if extend else []
+    runs = tuple(point.config for point in planned.points)
+    return Study(config, planned.path, runs, ranks_per_point or 1, tuple(options), is_sweep=True)
+
+
+def _checked_output(output: Path | None, example: str) -> Path:
+    if output is None:
+        raise InputError(f"the job has nowhere to write; add -o {example}")
+    # Not resolved: compute nodes may know a folder only by the link that the user went through.
+    output = output.absolute()
+    return output.resolve() if output.name in ("", "..") else output
+
+
+def _resume_options(config: Config, output: Path) -> tuple[str, ...]:
+    """Return what turns the run in `output` into `config`, or refuse if that is another run."""
+    if not is_run_file(output):
+        raise InputError(f"{output} exists and is not a run file; choose another name")
+    with open_run(output) as run:
+        stored = run.config
+    if config.system.seed is None:
+        config = replace(config, system=replace(config.system, seed=stored.system.seed))
+    old, new = values_in(stored, KEYS), values_in(config, KEYS)
+    options: list[str] = []
+    for key in (key for key in KEYS if old[key] != new[key]):
+        if key not in MACHINE_KEYS and not (key == "run.t_end" and new[key] > old[key]):
+            raise InputError(
+                f"{output} holds another run: its {key} is {as_text(old[key])}, not {as_text(new[key])}; "
+                "choose another name, and to start from its last frame make it system.initial"
+            )
+        options += ["--set", f"{key}={as_text(new[key])}"]
+    return tuple(options)
