@@ -27,7 +27,9 @@ def load_config(path: str | os.PathLike[str], overrides: Overrides = ()) -> Conf
     try:
         data = tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
-        hint = "; write a Windows path in 'single quotes'" if "\\" in str(error) or "hex" in str(error) else ""
+        hint = (
+            "; write a Windows path in 'single quotes'" if "\\" in str(error) or "hex" in str(error) else ""
+        )
         raise InputError(f"{path} is not valid TOML: {error}{hint}") from None
     return _anchored(from_dict(_overridden(data, overrides)), path.parent)
 

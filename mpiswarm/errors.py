@@ -19,3 +19,7 @@ class InputError(SwarmError, ValueError):
 
 class RunError(SwarmError, RuntimeError):
     """A run that could not go on, such as for lack of disk or memory. What it committed is whole."""
+
+
+class StepWarning(UserWarning):
+    """`run.dt` is so large that the results will depend on it."""

@@ -216,8 +216,10 @@ class Output:
 def _is_hint(name: Any, value: Any) -> bool:
     # MPI guarantees room for keys of 32 characters; every implementation takes values of 255.
     texts = ((name, 32), (str(value), 255))
-    return isinstance(name, str) and isinstance(value, str | int) and all(
-        0 < len(text) <= limit and text.isprintable() for text, limit in texts
+    return (
+        isinstance(name, str)
+        and isinstance(value, str | int)
+        and all(0 < len(text) <= limit and text.isprintable() for text, limit in texts)
     )
 
 

@@ -27,6 +27,7 @@ class Team:
         self.size: int = 1 if comm is None else comm.size
         self.rank: int = 0 if comm is None else comm.rank
         self.comm = comm if self.size > 1 else None
+        self._flag, self._flags = np.zeros((2, 1), dtype=np.int64)
 
     @property
     def is_root(self) -> bool:
@@ -77,11 +78,29 @@ class Team:
         try:
             yield
         except SwarmError as error:
-            if self.comm is None:
-                raise
             failure = error
-        if self.comm is not None and self.largest(np.array([failure is not None], dtype=np.int64))[0]:
-            raise next(error for error in self.gather_all(failure) if error is not None) from None
+        self.agree(failure)
+
+    def agree(self, failure: SwarmError | None) -> None:
+        """Raise on all ranks the first rank's `failure`, if any rank has one."""
+        if self.comm is not None:
+            self._flag[0] = failure is not None
+            self.comm.Allreduce(self._flag, self._flags)
+            if self._flags[0]:
+                failure = next(error for error in self.gather_all(failure) if error is not None)
+        if failure is not None:
+            raise failure from None
+
+    def ranks_on_this_node(self) -> int:
+        """Return how many ranks share this rank's memory."""
+        if self.comm is None:
+            return 1
+        from mpi4py import MPI
+
+        node = self.comm.Split_type(MPI.COMM_TYPE_SHARED)
+        count = node.size
+        node.Free()
+        return count
 
     def by_root(self, action: Callable[[], T]) -> T:
         """Run `action` on rank 0, and give its result or its `SwarmError` to all."""

@@ -1,0 +1,7 @@
+"""`python -m mpiswarm`."""
+
+import sys
+
+from mpiswarm.cli import main
+
+sys.exit(main())

@@ -1,0 +1,77 @@
+"""Summarise a run file, or with no argument show the MPI and HDF5 in use."""
+
+import argparse
+import json
+import platform
+import shutil
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from mpiswarm._version import __version__
+from mpiswarm.config import to_dict
+from mpiswarm.errors import InputError
+from mpiswarm.limits import gigabytes, max_ranks
+from mpiswarm.parallel.launch import library_name, load_mpi, world
+from mpiswarm.runfile import open_run
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "path", nargs="?", type=Path, metavar="RUN.h5", help="a run file, also a live or killed one"
+    )
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def run(args: argparse.Namespace) -> int:
+    team = world()
+    facts = _installation(team.size) if args.path is None else team.by_root(lambda: _summary(args.path))
+    if team.is_root:
+        print(json.dumps(facts) if args.json else "\n".join(f"{k:<15}{_text(v)}" for k, v in facts.items()))
+    return 0
+
+
+def _installation(ranks: int) -> dict[str, Any]:
+    mpi = load_mpi()
+    return {
+        "mpiswarm": __version__,
+        "python": platform.python_version(),
+        "MPI": library_name(mpi)
+        if mpi
+        else "none found: one process only; pip install 'mpiswarm[mpich]' brings one",
+        "mpiexec": shutil.which("mpiexec") or "not on the PATH",
+        "ranks": ranks,
+        "HDF5": h5py.version.hdf5_version,
+        "h5py_mpio": bool(h5py.get_config().mpi),
+        **{name: version(name) for name in ("h5py", "mpi4py", "numba", "numpy")},
+    }
+
+
+def _summary(path: Path) -> dict[str, Any]:
+    if path.is_dir():
+        raise InputError(f"{path} is a directory; for a sweep, use `mpiswarm status`")
+    with open_run(path) as run:
+        names = ("polar_order", "spatial_order", "nematic_order")
+        return {
+            "path": str(path),
+            "size": gigabytes(path.stat().st_size),
+            "finished": run.finished,
+            "frames": len(run),
+            "time": float(run.times[-1]),
+            **{
+                name: float(getattr(run.observables, name)[-1]) for name in names if len(run.observables.step)
+            },
+            "max_ranks": max_ranks(run.config),
+            **to_dict(run.config),
+            "software": run.software,
+        }
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{key} = {json.dumps(item, ensure_ascii=False)}" for key, item in value.items())
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,81 @@
+"""The pair list and the room it needs, which grows as the particles crowd together."""
+
+import numpy as np
+
+from mpiswarm.engine.store import Store, padded
+from mpiswarm.errors import RunError
+from mpiswarm.kernels.layout import BLOCK, Grid, Pairs
+from mpiswarm.kernels.pairs import RANKS, Search, list_pairs, prepare_search
+from mpiswarm.kernels.simd import LANES
+from mpiswarm.limits import MemoryBudget, gigabytes
+
+
+class PairList:
+    """Builds `pairs` for a sorted slab, within a budget of memory. `count` is the number of pairs listed."""
+
+    def __init__(self, budget: MemoryBudget, most_neighbours: int | None) -> None:
+        self._budget, self._most_neighbours = budget, most_neighbours
+        self._found = np.empty(32 * BLOCK, dtype=np.uint32)
+        self._firsts = np.zeros(BLOCK + 1, dtype=np.uint32)
+        self._tally = np.zeros(RANKS, dtype=np.uint32)
+        self._ghost_ends = self._ghosts = np.empty(0, dtype=np.uint32)
+        self.pairs = Pairs(np.empty(0, np.uint32), np.zeros(1, np.int64), np.empty(0, np.uint32))
+        self.count = 0
+
+    def build(self, store: Store, grid: Grid, ends: np.ndarray, first_ghost: int, ghosts: int) -> None:
+        """List all pairs within reach that have an own particle."""
+        n, rows = store.n, store.state.rows
+        bins = (grid.columns + 2) * (grid.ghost_bins + 2) + 1
+        if len(self._ghost_ends) != bins:
+            self._ghost_ends = np.empty(bins, dtype=np.uint32)
+        if len(self._ghosts) < ghosts:
+            self._ghosts = np.empty(2 * ghosts, dtype=np.uint32)
+        if self.pairs.owners is not store.owners:
+            self.pairs = Pairs(
+                store.owners, np.empty(store.capacity // LANES + 1, np.int64), self.pairs.partners
+            )
+        ghost_rows = self._ghosts[:ghosts]
+        search = Search(
+            ends, self._ghost_ends, ghost_rows, store.keys, self._found, self._firsts, self._tally
+        )
+        prepare_search(rows, n, first_ghost, grid, search)
+        while True:
+            done, self.count, most = list_pairs(rows, n, grid, search, self.pairs)
+            self._check_exactness(most)
+            if done == n:
+                return
+            if self.count < 0:
+                self._found = np.empty(4 * len(self._found), dtype=np.uint32)
+                search = search._replace(found=self._found)
+            else:
+                self._grow(n, ghosts, done)
+
+    def _grow(self, n: int, ghosts: int, done: int) -> None:
+        held = len(self.pairs.partners)
+        particles = self._budget.bytes_per_row * (n + ghosts) + self._found.nbytes
+        allowed = (self._budget.limit - particles) // 4
+        if allowed <= held:
+            raise RunError(
+                f"the pair list of a rank with {n:,} particles has outgrown the "
+                f"{gigabytes(self._budget.limit)} that the rank may use; "
+                "give the run more ranks or more memory, or raise run.max_memory"
+            )
+        # Pages that are never written take up no memory, so it costs nothing to be generous.
+        expected = held * padded(n) // max(done, BLOCK)
+        self.pairs = self.pairs._replace(partners=np.empty(0, np.uint32))
+        size = min(allowed, max(2 * held, min(2 * expected, 16 * held), 16 * padded(n)))
+        try:
+            self.pairs = self.pairs._replace(partners=np.empty(size, np.uint32))
+        except MemoryError:
+            raise RunError(
+                f"the system refused {gigabytes(4 * size)} for the pair list of a rank with {n:,} particles; "
+                "give the run more ranks or more memory"
+            ) from None
+
+    def _check_exactness(self, most: int) -> None:
+        # The rows that list a particle lie in six sectors round it, and those of a sector list each other.
+        if self._most_neighbours is not None and 7 * (most + 1) > self._most_neighbours:
+            raise RunError(
+                f"a particle has over {most:,} neighbours, where force sums could overflow; "
+                "lower the density or model.l_s"
+            )

@@ -1,0 +1,94 @@
+"""The arrays that hold one rank's particles."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpiswarm.arrays import FloatArray
+from mpiswarm.kernels import cells
+from mpiswarm.kernels.layout import State
+from mpiswarm.kernels.motion import set_headings
+from mpiswarm.kernels.simd import LANES
+
+
+def aligned(shape: tuple[int, ...], dtype: type) -> NDArray[Any]:
+    """Return an uninitialised array that starts on a cache line. It takes up memory only where it is written."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.empty(size + 64, dtype=np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def padded(count: int) -> int:
+    """Round up to whole vectors."""
+    return -(-count // LANES) * LANES
+
+
+class Store:
+    """The first `n` rows of `state` are the rank's particles.
+
+    Sorting copies them into `shadow`, and the two change places. Between sorts the shadow is scratch space for
+    force sums and spare normals, which keeps the memory per particle low.
+    """
+
+    def __init__(self, mirrored: bool) -> None:
+        self.mirrored = mirrored
+        self.n = self.capacity = 0
+        self.state, self.shadow = _empty_state(0), _empty_state(0)
+        self.keys: NDArray[np.uint32] = aligned((0,), np.uint32)
+        self.reserve(LANES)
+
+    def reserve(self, rows: int, used: int = 0) -> None:
+        """Make room for so many rows and two vectors more, keeping the first `used` (at least n) and their keys."""
+        if rows + 2 * LANES <= self.capacity:
+            return
+        used = max(used, self.n)
+        self.capacity = padded(rows + rows // 4 + 1024)
+        self.shadow = _empty_state(self.capacity)
+        old, self.state = self.state, _empty_state(self.capacity)
+        for source, target in zip(old, self.state, strict=True):
+            target[:used] = source[:used]
+        keys, self.keys = self.keys, aligned((self.capacity,), np.uint32)
+        self.keys[:used] = keys[:used]
+        self.owners: NDArray[np.uint32] = aligned((self.capacity,), np.uint32)
+        self.sums: NDArray[np.int64] | None = None
+
+    def append(self, records: FloatArray) -> None:
+        """Add particles."""
+        stop = self.n + len(records)
+        self.reserve(stop)
+        cells.unpack_records(self.state, self.n, records)
+        set_headings(self.state.rows, self.state.angle, self.n, stop, self.mirrored)
+        self.n = stop
+
+    def records(self, which: NDArray[np.uint32]) -> FloatArray:
+        """Return some rows as records (len(which), RECORD)."""
+        records = np.empty((len(which), cells.RECORD))
+        cells.pack_records(self.state, which, records)
+        return records
+
+    def records_by_id(self, width: int, groups: int) -> Iterator[FloatArray]:
+        """Yield the records with ids in [0, width), then in [width, 2 width), and so on."""
+        ends = np.zeros(groups + 1, dtype=np.uint32)
+        cells.group_by_id(self.state.ids, self.n, min(width, 2**32 - 1), ends, self.keys)
+        for group in range(groups):
+            yield self.records(self.keys[ends[group] : ends[group + 1]])
+
+    def room_for_sums(self, normalize: bool) -> NDArray[np.int64]:
+        """Return room for force sums: (capacity, 2), or three such rows a particle. Ghosts' sums are never read."""
+        if not normalize:
+            return self.shadow.rows.view(np.int64).reshape(-1, 2)
+        if self.sums is None:
+            self.sums = aligned((3 * self.capacity, 2), np.int64)
+        return self.sums
+
+
+def _empty_state(capacity: int) -> State:
+    return State(
+        rows=aligned((capacity, 4), np.float64),
+        angle=aligned((capacity,), np.float64),
+        image=aligned((capacity, 2), np.int32),
+        ids=aligned((capacity,), np.uint32),
+    )

@@ -1,0 +1,64 @@
+"""Where compiled kernels are kept, so that any number of ranks can start at once from any install."""
+
+import fcntl
+import getpass
+import hashlib
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
+from pathlib import Path
+
+import numba
+from llvmlite import binding
+
+
+@cache
+def cache_folder() -> Path | None:
+    """Return a writable folder for these sources on this processor, or None if there is none.
+
+    numba notices a change only in a kernel's own file, not in what it inlines, hence the hash of all of them.
+    """
+    digest = hashlib.sha256()
+    for source in sorted(Path(__file__).parent.rglob("*.py")):
+        digest.update(source.read_bytes())
+    host = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
+    digest.update(repr((numba.__version__, numba.config.CPU_NAME, numba.config.CPU_FEATURES, host)).encode())
+    for candidate in (_chosen, _in_home, _in_temporary):
+        with suppress(OSError, RuntimeError, KeyError):
+            folder = candidate() / digest.hexdigest()[:16]
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
+
+
+@contextmanager
+def caching_in(folder: Path) -> Iterator[None]:
+    """Point numba at `folder`, and hold its lock, so that one process compiles while the others sleep."""
+    with ExitStack() as stack:
+        # Without the lock every rank compiles for itself, which is slower but as safe: numba renames whole
+        # files into place, and each kernel has one signature.
+        with suppress(OSError):
+            fcntl.flock(stack.enter_context((folder / "lock").open("a")), fcntl.LOCK_EX)
+        stack.callback(setattr, numba.config, "CACHE_DIR", numba.config.CACHE_DIR)
+        numba.config.CACHE_DIR = str(folder)
+        yield
+
+
+def _chosen() -> Path:
+    return Path(os.environ["NUMBA_CACHE_DIR"]) / "mpiswarm"
+
+
+def _in_home() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "mpiswarm"
+
+
+def _in_temporary() -> Path:
+    # The cache holds code, so a folder that someone else made in /tmp is not to be trusted.
+    folder = Path(tempfile.gettempdir()) / f"mpiswarm-{getpass.getuser()}"
+    folder.mkdir(mode=0o700, exist_ok=True)
+    if folder.lstat().st_uid != os.getuid():
+        raise PermissionError(folder)
+    return folder

@@ -1,0 +1,206 @@
+"""Listing the pairs within reach. The list may hold more than it must: extra pairs add exactly nothing."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mpiswarm.kernels.cells import index_of
+from mpiswarm.kernels.compiling import FloatRows, Indices, LongRows, inline, kernel
+from mpiswarm.kernels.layout import BLOCK, Grid, Pairs
+from mpiswarm.kernels.simd import LANES, append_near, gather, load, store, unpack, where
+
+# Candidates are sifted in 16-bit coordinates with this many units to the reach, and a margin for their rounding.
+_UNITS = 2048
+_LIMIT = (_UNITS + 2) ** 2
+RANKS = 256
+"""The number of classes into which a block's particles are sorted by their number of partners."""
+
+
+class Search(NamedTuple):
+    """The sorted slab, and room to work in.
+
+    `ends` bounds the bins of own rows; the ghosts of coarse bin k are ghosts[ghost_ends[k] : ghost_ends[k + 1]].
+    The partners of a block's k-th row are gathered in found[firsts[k] : firsts[k + 1]].
+    """
+
+    ends: Indices
+    ghost_ends: Indices
+    ghosts: Indices
+    points: Indices
+    found: Indices
+    firsts: Indices
+    tally: Indices
+
+
+@inline
+def _ghost_bin(x: float, y: float, grid: Grid) -> np.uint64:
+    """Return the coarse bin of a point, in a grid with one more layer all round the slab."""
+    column = index_of((x - grid.low) * (grid.columns / (grid.high - grid.low)) + 1, grid.columns + 2)
+    row = index_of(y * (grid.ghost_bins / grid.ly) + 1, grid.ghost_bins + 2)
+    return np.uint64(column * (grid.ghost_bins + 2) + row)
+
+
+@kernel
+def prepare_search(rows: FloatRows, n: int, first_ghost: int, grid: Grid, search: Search) -> None:
+    """Round the positions of the n own rows, and bin the ghosts."""
+    for i in range(np.uint64(n)):
+        x, y = int(rows[i, 0] * (_UNITS / grid.reach)), int(rows[i, 1] * (_UNITS / grid.reach))
+        search.points[i] = (x & 0xFFFF) | (y & 0xFFFF) << 16
+    ends, total = search.ghost_ends, 0
+    for key in range(len(ends)):
+        ends[key] = 0
+    for j in range(first_ghost, first_ghost + len(search.ghosts)):
+        ends[_ghost_bin(rows[j, 0], rows[j, 1], grid)] += 1
+    for key in range(len(ends)):
+        total += ends[key]
+        ends[key] = total
+    for j in range(first_ghost, first_ghost + len(search.ghosts)):
+        home = _ghost_bin(rows[j, 0], rows[j, 1], grid)
+        ends[home] -= 1
+        search.ghosts[ends[home]] = j
+
+
+@inline
+def _find_in_rows(search: Search, used: int, i: np.uint64, start: int, stop: int) -> int:
+    """Append the rows of [start, stop) that are near row i. A full `found` stays full."""
+    if used + stop - start + 2 * LANES > len(search.found):
+        return len(search.found)
+    while True:
+        used = append_near(search.found, used, search.points, start, stop, search.points[i], _LIMIT)
+        used = append_near(search.found, used, search.points, start + LANES, stop, search.points[i], _LIMIT)
+        start += 2 * LANES
+        if start >= stop:
+            return used
+
+
+@inline
+def _find_in_ghosts(rows: FloatRows, search: Search, used: int, x: float, y: float, grid: Grid) -> int:
+    height = grid.ghost_bins + 2
+    column = 1 + index_of((x - grid.low) * (grid.columns / (grid.high - grid.low)), grid.columns)
+    row = 1 + index_of(y * (grid.ghost_bins / grid.ly), grid.ghost_bins)
+    for middle in range((column - 1) * height + row, (column + 2) * height + row, height):
+        start, stop = search.ghost_ends[np.uint64(middle - 1)], search.ghost_ends[np.uint64(middle + 2)]
+        if used + (stop - start) >= len(search.found):
+            return len(search.found)
+        for k in range(start, stop):
+            j = search.ghosts[k]
+            dx, dy = rows[j, 0] - x, rows[j, 1] - y
+            search.found[np.uint64(used)] = j
+            used += dx * dx + dy * dy < grid.reach * grid.reach
+    return used
+
+
+@inline
+def _find_partners(rows: FloatRows, start: int, stop: int, place: int, grid: Grid, search: Search) -> int:
+    """Gather the later partners of the rows [start, stop); `place` is a column at or before the first's."""
+    ends, bins, last, used = search.ends, grid.bins, grid.columns - 1, 0
+    for i in range(np.uint64(start), np.uint64(stop)):
+        while i >= ends[np.uint64((place + 1) * bins)]:
+            place += 1
+        x, y = rows[i, 0], rows[i, 1]
+        below = max(int((y - grid.reach) * (bins / grid.ly)), 0)
+        above = min(int((y + grid.reach) * (bins / grid.ly)) + 1, bins)
+        own = place * bins
+        used = _find_in_rows(search, used, i, np.int64(i) + 1, np.int64(ends[np.uint64(own + above)]))
+        if place < last - 1:
+            low, high = ends[np.uint64(own + bins + below)], ends[np.uint64(own + bins + above)]
+            used = _find_in_rows(search, used, i, np.int64(low), np.int64(high))
+        if place == 0 and last > 0:
+            low, high = ends[last * bins + below], ends[last * bins + above]
+            used = _find_in_rows(search, used, i, np.int64(low), np.int64(high))
+        if place >= last - 1 or y < grid.reach or y >= grid.ly - grid.reach:
+            used = _find_in_ghosts(rows, search, used, x, y, grid)
+        search.firsts[np.uint64(np.int64(i) - start + 1)] = used
+    return place
+
+
+@inline
+def _order_by_count(search: Search, start: int, size: int, owners: Indices) -> int:
+    """Sort a block's rows by their number of partners, so that little of a pack is padding; return the most."""
+    firsts, tally, most, shift = search.firsts, search.tally, 0, 0
+    for k in range(size):
+        most = max(most, np.int64(firsts[k + 1]) - firsts[k])
+    while most >> shift >= RANKS:
+        shift += 1
+    for rank in range((most >> shift) + 1):
+        tally[rank] = 0
+    for k in range(size):
+        tally[np.uint32(firsts[k + 1] - firsts[k]) >> np.uint32(shift)] += 1
+    total = start
+    for rank in range((most >> shift) + 1):
+        total, tally[rank] = total + tally[rank], total
+    for k in range(size):
+        group = np.uint32(firsts[k + 1] - firsts[k]) >> np.uint32(shift)
+        owners[tally[group]] = start + k
+        tally[group] += 1
+    return most
+
+
+@inline
+def _deal_into_packs(search: Search, start: int, size: int, pairs: Pairs) -> bool:
+    """Interleave a block's partners, and return whether they fit."""
+    for pack in range(start // LANES, (start + size) // LANES):
+        owners = load(pairs.owners, pack * LANES)
+        places = unpack(owners - start)
+        next_one, stop = gather(search.firsts, places), gather(search.firsts[1:], places)
+        width = 0
+        for count in unpack(stop - next_one):
+            width = max(width, count)
+        first = pairs.starts[pack]
+        pairs.starts[pack + 1] = first + width * LANES
+        if first + width * LANES > len(pairs.partners):
+            return False
+        for at in range(first, first + width * LANES, LANES):
+            more = next_one < stop
+            store(
+                pairs.partners,
+                at,
+                where(more, gather(search.found, unpack(where(more, next_one, 0))), owners),
+            )
+            next_one = next_one + 1
+    return True
+
+
+@kernel
+def list_pairs(rows: FloatRows, n: int, grid: Grid, search: Search, pairs: Pairs) -> tuple[int, int, int]:
+    """List the pairs of the n own rows. Return the rows done, their pairs, and the most under one row.
+
+    Fewer than n rows are done if `pairs.partners` is full, or `search.found`: then the number of pairs is -1.
+    """
+    place = total = most = 0
+    pairs.starts[0] = search.firsts[0] = 0
+    for start in range(0, n, BLOCK):
+        count = min(BLOCK, n - start)
+        size = -(-count // LANES) * LANES
+        place = _find_partners(rows, start, start + count, place, grid, search)
+        used = search.firsts[count]
+        if used >= len(search.found):
+            return start, -1, most
+        for idle in range(count, size):
+            search.firsts[idle + 1] = used
+        most = max(most, _order_by_count(search, start, size, pairs.owners))
+        if not _deal_into_packs(search, start, size, pairs):
+            return start, total, most
+        total += used
+    return n, total, most
+
+
+@kernel
+def count_pair_ends(rows: FloatRows, n: int, pairs: Pairs, per_length: float, counts: LongRows) -> None:
+    """Count in equal ranges of x: the own rows, and how often they are the left and the right end of a pair.
+
+    These are counts[0], counts[1] and counts[2]; counts[3, 0] is the number of pairs that reach across x = 0.
+    """
+    bins = counts.shape[1]
+    for i in range(n):
+        counts[0, index_of(rows[i, 0] * per_length, bins)] += 1
+    for pack in range(-(-n // LANES)):
+        for at in range(pairs.starts[pack], pairs.starts[pack + 1]):
+            i, j = pairs.owners[pack * LANES + at % LANES], pairs.partners[at]
+            if i != j:
+                leftwards = rows[j, 0] < rows[i, 0]
+                counts[1 + leftwards, index_of(rows[i, 0] * per_length, bins)] += 1
+                if j < n:
+                    counts[2 - leftwards, index_of(rows[j, 0] * per_length, bins)] += 1
+                elif rows[j, 0] < 0:
+                    counts[3, 0] += 1

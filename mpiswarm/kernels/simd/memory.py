@@ -1,0 +1,219 @@
+"""Moving vectors to and from C-contiguous arrays. Nothing here checks bounds."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from mpiswarm.kernels.simd.vectors import I32, INTS, LANES, LLVM, REALS, Vector, call, repeat, shuffle
+
+_I64 = ir.IntType(64)
+_EIGHT_INDICES = types.UniTuple(types.int64, LANES)
+# Two vectors seen as pairs of lanes: the first lanes of all pairs, and the second. One instruction each.
+_FIRSTS = [lane + side for lane in range(0, LANES, 2) for side in (0, LANES)]
+_SECONDS = [lane + 1 for lane in _FIRSTS]
+# Row m lists the set bits of m.
+_SET_BITS = np.array([sorted(range(8), key=lambda bit: ~m >> bit & 1) for m in range(256)], dtype=np.uint8)
+
+
+class _Array:
+    """An array argument, addressed by element whatever its shape."""
+
+    def __init__(self, context: Any, builder: Any, kind: Any, value: Any) -> None:
+        self.builder, self.dtype = builder, kind.dtype
+        self.data = context.make_array(kind)(context, builder, value).data
+        self.element = context.get_data_type(kind.dtype)
+
+    def pointer(self, at: Any, count: int, row: int = 1, column: int = 0) -> Any:
+        offset = self.builder.add(self.builder.mul(at, _I64(row)), _I64(column))
+        address = self.builder.gep(self.data, [offset], inbounds=True)
+        return self.builder.bitcast(address, ir.VectorType(self.element, count).as_pointer())
+
+    def read(self, at: Any, count: int, row: int = 1, column: int = 0) -> Any:
+        return self.builder.load(self.pointer(at, count, row, column), align=self.dtype.bitwidth // 8)
+
+    def write(self, value: Any, at: Any, row: int = 1, column: int = 0) -> None:
+        self.builder.store(value, self.pointer(at, value.type.count, row, column), self.dtype.bitwidth // 8)
+
+    def widened(self, value: Any) -> Any:
+        return value if self.dtype.bitwidth == 64 else self.builder.zext(value, LLVM[INTS])
+
+    def single(self, at: Any) -> Any:
+        return self.builder.load(self.builder.gep(self.data, [at], inbounds=True))
+
+
+def _on_array(result: Any, arguments: tuple[Any, ...], emit: Any) -> Any:
+    """Define an intrinsic by `emit(builder, array, *other_arguments)`, which may return a list for a tuple."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        value = emit(builder, _Array(context, builder, arguments[0], values[0]), *values[1:])
+        return context.make_tuple(builder, result, value) if isinstance(value, list) else value
+
+    return result(*arguments), generate
+
+
+def _vector_of(array: Any) -> Vector:
+    return REALS if array.dtype == types.float64 else INTS
+
+
+def _joined(builder: Any, parts: list[Any]) -> Any:
+    while len(parts) > 1:
+        lanes = range(2 * parts[0].type.count)
+        parts = [shuffle(builder, a, b, lanes) for a, b in zip(parts[::2], parts[1::2], strict=True)]
+    return parts[0]
+
+
+@intrinsic
+def load(_: Any, array: Any, at: Any) -> Any:
+    """array[at : at + LANES]."""
+    return _on_array(_vector_of(array), (array, types.int64), lambda _, a, at: a.widened(a.read(at, LANES)))
+
+
+@intrinsic
+def store(_: Any, array: Any, at: Any, vector: Any) -> Any:
+    """array[at : at + LANES] = vector."""
+
+    def emit(builder: Any, a: _Array, at: Any, value: Any) -> None:
+        a.write(value if array.dtype.bitwidth == 64 else builder.trunc(value, ir.VectorType(I32, LANES)), at)
+
+    return _on_array(types.none, (array, types.int64, vector), emit)
+
+
+@intrinsic(prefer_literal=True)
+def load_rows(_: Any, array: Any, at: Any, width: Any) -> Any:
+    """The columns of array[at : at + LANES], whose rows have the constant length `width`."""
+    count = width.literal_value
+
+    def emit(builder: Any, a: _Array, at: Any, _: Any) -> list[Any]:
+        block = a.read(at, LANES * count, count)
+        return [shuffle(builder, block, block, range(k, LANES * count, count)) for k in range(count)]
+
+    return _on_array(types.UniTuple(_vector_of(array), count), (array, types.int64, width), emit)
+
+
+@intrinsic
+def store_rows(_: Any, array: Any, at: Any, columns: Any) -> Any:
+    """Set array[at : at + LANES] from its two or four columns."""
+    count = len(columns)
+
+    def emit(builder: Any, a: _Array, at: Any, values: Any) -> None:
+        block = _joined(builder, cgutils.unpack_tuple(builder, values))
+        a.write(
+            shuffle(builder, block, block, np.arange(LANES * count).reshape(count, -1).T.ravel().tolist()),
+            at,
+            count,
+        )
+
+    return _on_array(types.none, (array, types.int64, columns), emit)
+
+
+@intrinsic
+def load_indices(_: Any, array: Any, at: Any) -> Any:
+    """array[at : at + LANES] as a tuple, which is how `gather_rows` and `add_rows` take their indices."""
+
+    def emit(builder: Any, a: _Array, at: Any) -> list[Any]:
+        return [builder.zext(a.single(builder.add(at, _I64(lane))), _I64) for lane in range(LANES)]
+
+    return _on_array(_EIGHT_INDICES, (array, types.int64), emit)
+
+
+@intrinsic
+def unpack(_: Any, vector: Any) -> Any:
+    """The lanes of integers as a tuple."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        lanes = [builder.extract_element(values[0], I32(lane)) for lane in range(LANES)]
+        return context.make_tuple(builder, _EIGHT_INDICES, lanes)
+
+    return _EIGHT_INDICES(vector), emit
+
+
+@intrinsic
+def gather(_: Any, array: Any, indices: Any) -> Any:
+    """array[indices]."""
+
+    def emit(builder: Any, a: _Array, indices: Any) -> Any:
+        value = ir.Constant(ir.VectorType(a.element, LANES), None)
+        for lane, at in enumerate(cgutils.unpack_tuple(builder, indices)):
+            value = builder.insert_element(value, a.single(at), I32(lane))
+        return a.widened(value)
+
+    return _on_array(_vector_of(array), (array, indices), emit)
+
+
+@intrinsic
+def gather_rows(_: Any, array: Any, indices: Any) -> Any:
+    """The four columns of array[indices]."""
+
+    def emit(builder: Any, a: _Array, indices: Any) -> list[Any]:
+        rows, columns = cgutils.unpack_tuple(builder, indices), []
+        for column in (0, 2):
+            halves = [a.read(at, 2, 4, column) for at in rows]
+            even, odd = _joined(builder, halves[::2]), _joined(builder, halves[1::2])
+            columns += [shuffle(builder, even, odd, _FIRSTS), shuffle(builder, even, odd, _SECONDS)]
+        return columns
+
+    return _on_array(types.UniTuple(REALS, 4), (array, indices), emit)
+
+
+@intrinsic
+def add_rows(_: Any, array: Any, indices: Any, first: Any, second: Any) -> Any:
+    """array[indices] += (first, second) for rows of two integers, lane after lane, so indices may repeat."""
+
+    def emit(builder: Any, a: _Array, indices: Any, first: Any, second: Any) -> None:
+        pairs = shuffle(builder, first, second, _FIRSTS), shuffle(builder, first, second, _SECONDS)
+        for lane, at in enumerate(cgutils.unpack_tuple(builder, indices)):
+            source = pairs[lane % 2]
+            a.write(
+                builder.add(a.read(at, 2, 2), shuffle(builder, source, source, (lane & ~1, lane | 1))), at, 2
+            )
+
+    return _on_array(types.none, (array, indices, first, second), emit)
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, at: Any) -> Any:
+    """Ask for the cache line of element `at`, which may lie beyond the array."""
+
+    def emit(builder: Any, a: _Array, at: Any) -> None:
+        address = builder.bitcast(builder.gep(a.data, [at]), cgutils.voidptr_t)
+        call(builder, "llvm.prefetch.p0", ir.VoidType(), address, I32(0), I32(3), I32(1))
+
+    return _on_array(types.none, (array, types.int64), emit)
+
+
+@intrinsic
+def append_near(
+    _: Any, found: Any, used: Any, points: Any, at: Any, stop: Any, centre: Any, limit: Any
+) -> Any:
+    """Append to found[:used] each j in [at, min(at + LANES, stop)) with |points[j] - centre|² < limit.
+
+    A point is two 16-bit coordinates that wrap round. Returns the new `used`, and writes `LANES` entries.
+    """
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        used, at, stop, centre, limit = values[1], *values[3:]
+        words, shorts = ir.VectorType(I32, LANES), ir.VectorType(ir.IntType(16), 2 * LANES)
+        others = builder.bitcast(_Array(context, builder, points, values[2]).read(at, LANES), shorts)
+        apart = builder.sub(others, builder.bitcast(repeat(builder, centre), shorts))
+        apart = builder.sext(apart, ir.VectorType(I32, 2 * LANES))
+        squares = builder.mul(apart, apart)
+        distance = builder.add(*(shuffle(builder, squares, squares, range(k, 2 * LANES, 2)) for k in (0, 1)))
+        base = repeat(builder, builder.trunc(at, I32))
+        index = builder.add(base, ir.Constant(words, list(range(LANES))))
+        near = builder.and_(
+            builder.icmp_unsigned("<", distance, repeat(builder, limit)),
+            builder.icmp_signed("<", index, repeat(builder, builder.trunc(stop, I32))),
+        )
+        bits = builder.zext(builder.bitcast(near, ir.IntType(LANES)), _I64)
+        table = context.insert_const_bytes(builder.module, _SET_BITS.tobytes(), "set_bits")
+        table = builder.bitcast(table, ir.VectorType(ir.IntType(8), LANES).as_pointer())
+        lanes = builder.zext(builder.load(builder.gep(table, [bits]), align=1), words)
+        _Array(context, builder, found, values[0]).write(builder.add(base, lanes), used)
+        return builder.add(used, builder.ctpop(bits))
+
+    whole, word = types.int64, types.uint32
+    return whole(found, whole, points, whole, whole, word, word), emit

@@ -1,0 +1,75 @@
+"""Messages between the ranks of neighbouring slabs."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpiswarm.parallel.team import Team
+
+_LEFTWARDS, _RIGHTWARDS = 1, 2
+
+
+class Ring:
+    """A rank and its two neighbours. One rank alone is its own neighbour on both sides."""
+
+    def __init__(self, team: Team) -> None:
+        self._comm = team.comm
+        self._left, self._right = (team.rank - 1) % team.size, (team.rank + 1) % team.size
+        self._requests: list[Any] = []
+        self.messages = self.bytes_sent = self._halo_bytes = 0
+        if self._comm is not None:
+            from mpi4py import MPI
+
+            self._status = MPI.Status()
+            self._start_all, self._wait_all = MPI.Prequest.Startall, MPI.Request.Waitall
+
+    def swap(self, to_left: NDArray[Any], to_right: NDArray[Any]) -> tuple[NDArray[Any], int]:
+        """Send rows to both neighbours. Return those received, the right one's first, and how many are its."""
+        comm = self._comm
+        if comm is None:
+            return np.concatenate([to_left, to_right]), len(to_left)
+        sends = [comm.Isend(to_left, self._left, _LEFTWARDS), comm.Isend(to_right, self._right, _RIGHTWARDS)]
+        row = to_left.itemsize * (to_left.shape[1] if to_left.ndim == 2 else 1)
+        comm.Probe(self._right, _LEFTWARDS, self._status)
+        from_right = self._status.count // row
+        comm.Probe(self._left, _RIGHTWARDS, self._status)
+        received = np.empty((from_right + self._status.count // row, *to_left.shape[1:]), to_left.dtype)
+        comm.Recv(received[:from_right], self._right, _LEFTWARDS)
+        comm.Recv(received[from_right:], self._left, _RIGHTWARDS)
+        self._wait_all(sends)
+        self.messages += 2
+        self.bytes_sent += to_left.nbytes + to_right.nbytes
+        return received, from_right
+
+    def bind_halo(self, to_left: Any, to_right: Any, from_right: Any, from_left: Any) -> None:
+        """Fix the four arrays that `start` and `wait` exchange at each step."""
+        comm = self._comm
+        assert comm is not None
+        self.close()
+        self._requests = [
+            comm.Recv_init(from_right, self._right, _LEFTWARDS),
+            comm.Recv_init(from_left, self._left, _RIGHTWARDS),
+            comm.Send_init(to_left, self._left, _LEFTWARDS),
+            comm.Send_init(to_right, self._right, _RIGHTWARDS),
+        ]
+        self._halo_bytes = to_left.nbytes + to_right.nbytes
+
+    def start(self) -> None:
+        """Begin to refresh the ghosts."""
+        self._start_all(self._requests)
+
+    def wait(self) -> None:
+        """Return when the ghosts are fresh."""
+        self._wait_all(self._requests)
+
+    def count_halos(self, steps: int) -> None:
+        """Add so many refreshes to the tally of messages."""
+        self.messages += 2 * steps
+        self.bytes_sent += self._halo_bytes * steps
+
+    def close(self) -> None:
+        """Give MPI's requests back."""
+        for request in self._requests:
+            request.Free()
+        self._requests = []
