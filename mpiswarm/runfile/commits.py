@@ -55,7 +55,7 @@ class CommitFile:
         value = dataset[element]
         offset, length = self._overlay.last_read
         if length != value.itemsize:
-            raise AssertionError(f"HDF5 read {length} bytes for one element of {dataset.name}")
+            raise RuntimeError(f"HDF5 read {length} bytes for one element of {dataset.name}")
         return offset
 
     def check_alone(self) -> None:

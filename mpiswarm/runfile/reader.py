@@ -22,6 +22,7 @@ from mpiswarm.runfile.snapshot import Snapshot, damaged
 
 # Small enough to be read between two commits of a live run.
 _PIECE_ROWS = 2**18
+_NUMBER_TYPES = (h5py.h5t.IEEE_F64LE, h5py.h5t.IEEE_F32LE, h5py.h5t.STD_I64LE, h5py.h5t.STD_I32LE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +122,8 @@ class RunFile:
         for name in (*layout.FRAMES, *layout.FRAME_SERIES, *layout.SAMPLE_SERIES, *layout.SLOTS):
             if not isinstance(file.get(name), h5py.Dataset):
                 raise damaged(self.path, f"the dataset {name} is missing")
+            if file[name].id.get_type() not in _NUMBER_TYPES:  # HDF5 can crash converting a garbled type.
+                raise damaged(self.path, f"the dataset {name} holds an unknown type of number")
         for names in (layout.FRAMES, layout.SLOTS):
             for name, shape in zip(names, layout.FIELDS.values(), strict=True):
                 if file[name].shape[1:] != (n, *shape):

@@ -179,6 +179,11 @@ class Store:
         for name, dtype in zip(states, types, strict=True):
             if self._data[name].dtype != dtype or not _is_raw(self._data[name]):
                 raise NotWritableError
+        for names in ((*layout.FRAMES, *layout.FRAME_SERIES), layout.SAMPLE_SERIES, layout.SLOTS):
+            lengths = [len(self._data[name]) for name in names]
+            # The h5py-mpio writer commits the room for a frame before the frame.
+            if max(lengths) > min(lengths) + 1:
+                raise damaged(self.path, f"the datasets that go with {names[0]} have lengths {lengths}")
 
     def _reserve(self, place: Place, precision: str) -> Reservation:
         self._file.check_alone()

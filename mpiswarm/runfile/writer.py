@@ -7,14 +7,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Self, TypeVar
 
-from mpiswarm.errors import InputError
+from mpiswarm.errors import InputError, RunError, SwarmError
 from mpiswarm.parallel.team import Team
 from mpiswarm.parameters import Config
 from mpiswarm.particles import Particles
 from mpiswarm.runfile.failures import write_failure
 from mpiswarm.runfile.layout import Place
 from mpiswarm.runfile.shares import read_shares
-from mpiswarm.runfile.snapshot import damaged
+from mpiswarm.runfile.snapshot import HDF5_ERRORS, damaged
 from mpiswarm.runfile.store import Reservation, Sample, Store
 from mpiswarm.runfile.transport import Blocks, Transport
 
@@ -218,8 +218,13 @@ class RunWriter:
     def _by_root(self, action: Callable[[Store], T]) -> T:
         def act() -> T:
             assert self._store is not None
-            with self._writing():
-                return action(self._store)
+            try:
+                with self._writing():
+                    return action(self._store)
+            except HDF5_ERRORS as error:
+                if isinstance(error, SwarmError) or self._exact is None:  # A new file is not to blame.
+                    raise
+                raise RunError(str(damaged(self.path, error))) from None
 
         return self._team.by_root(act)
 

@@ -170,6 +170,19 @@ def test_an_unusable_file_is_refused_with_its_cause(copy, message):
     assert set(copy.parent.iterdir()) <= {copy}
 
 
+def test_garbled_lengths_and_types_are_refused_before_hdf5_acts_on_them(copy):
+    whole = copy.read_bytes()
+    # A little-endian IEEE double, as HDF5 describes it: bit offset, precision, exponent and mantissa.
+    double = bytes((0, 0, 64, 0, 52, 11, 0, 52))
+    copy.write_bytes(whole.replace(double, bytes((0, 4)) + double[2:], 1))
+    with pytest.raises(InputError, match="damaged"):
+        open_run(copy)
+    copy.write_bytes(whole)
+    edit(lambda file: file["observables/spatial_order/value"].resize((1000,)))(copy)
+    with pytest.raises(InputError, match=r"damaged.*lengths"):
+        resume(copy)
+
+
 def test_overwritten_stretches_never_give_a_traceback(finished, copy):
     whole, chance, refused = finished.read_bytes(), random.Random(3), 0
     for at in range(0, len(whole) - 512, 2048):
