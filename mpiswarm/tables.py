@@ -19,10 +19,15 @@ from mpiswarm.frame import Frame
 from mpiswarm.text import read_text
 
 _COLUMNS = ("x", "y", "phi")
-_ANGLE = re.compile(r"(phi|φ|angle|heading|theta|θ)[\W_]*?(?:in)?[\W_]*?(rad(?:ians?)?|deg(?:rees?)?|°)?\W*")
+_ANGLE = re.compile(
+    r"(phi|φ|angle|heading|theta|θ)[ _/(\[]*(?:in[ _])?(rad(?:ians?)?|deg(?:rees?)?|°)?[)\]]?"
+)
 _COORDINATE = re.compile(r"([xy])(?:\s*[(\[].*[)\]]|\s*/.+)?")
 _FRAME_COLUMNS = ("frame", "step", "time", "t")
 _NUMBER = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[ed][+-]?\d+)?", re.IGNORECASE | re.ASCII)
+# These start like comments, but a row that holds one must not vanish.
+_SPREADSHEET_ERROR = re.compile(r"\s*#(?:[A-Z][A-Z/0]+[!?]|N/A|NV|#{3,}(?=\s*[,;\t]))")
+_SUMMARY = re.compile(r"(?:grand |sub)?(?:total|sum|mean|average)s?:?", re.IGNORECASE)
 _DELIMITERS = (";", "\t", "|", ",", " ")
 _HEADER_SEARCH = 1000
 # Up to two turns either way is what sums and differences of wrapped radians give.
@@ -156,7 +161,7 @@ def _is_row(line: str) -> bool:
 def _data_lines(lines: list[str], header: _Header) -> Iterator[tuple[int, str]]:
     for number, line in enumerate(islice(lines, header.line, None), header.line + 1):
         content = line.strip(' \t,;|"')
-        if content and not line.lstrip().startswith("#"):
+        if content and (not line.lstrip().startswith("#") or _SPREADSHEET_ERROR.match(line)):
             yield number, line
 
 
@@ -172,6 +177,8 @@ def _delimiter(row: str, width: int) -> str:
 
 def _read_plain(lines: list[str], header: _Header, delimiter: str) -> FloatArray | None:
     """Read an all-numeric table at C speed. None means that it needs a closer look."""
+    if any("#" in line and _SPREADSHEET_ERROR.match(line) for line in lines):
+        return None
     try:
         values = np.loadtxt(lines, delimiter=delimiter.strip(" ") or None, skiprows=header.line, ndmin=2)
     except ValueError:
@@ -191,7 +198,9 @@ def _read_carefully(path: Path, lines: list[str], header: _Header, delimiter: st
     instant: dict[int, str] = {}
     width = len(header.names)
     for number, line in _data_lines(lines, header):
-        cells = _split(line if '"' in line else line.partition(" #")[0], delimiter)
+        cells = _split(line if '"' in line else re.split(r"(?<=\d)\s+#(?:\s|[a-z])", line)[0], delimiter)
+        if cells and _SUMMARY.fullmatch(cells[0]):
+            raise InputError(f"{path}, line {number}: {_shown(cells[0])} is not a particle; delete the row")
         # Without a delimiter to hold its place, a missing cell would shift the ones after it.
         if len(cells) > width or (delimiter == " " and len(cells) < width):
             hint = "; with decimal commas, separate the columns by semicolons" if delimiter == "," else ""

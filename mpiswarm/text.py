@@ -22,6 +22,8 @@ _BINARY_KINDS = (
 _UNDECODED = re.compile("[\udc80-\udcff]")
 # Everything up to the first # that stands outside quotes.
 _BEFORE_COMMENT = re.compile(r"""(?:[^#"']|"(?:\\.|[^"\\])*"|'[^']*')*#""")
+# Text pasted from a web page or a PDF has no-break spaces. Those inside quotes are kept.
+_ODD_SPACE = re.compile(r"""("(?:\\.|[^"\\\n])*"|'[^'\n]*')|[\u00a0\u2000-\u200b\u202f\u3000]""")
 
 
 def read_text(path: Path, *, lossy: bool = False) -> str:
@@ -45,6 +47,7 @@ def read_text(path: Path, *, lossy: bool = False) -> str:
     text = text.replace("\ufeff", "")
     if not lossy:
         _refuse_legacy_letters(path, text)
+        text = _ODD_SPACE.sub(lambda found: found[1] or " ", text)
     return _UNDECODED.sub("\ufffd", text)
 
 

@@ -23,7 +23,7 @@ _MEDIANS = 5.0
 # Where lanes cross, a heading at right angles counts as much as this distance, in radii.
 _MISALIGNMENT = 0.5
 # An open end lies at the first gap of this many mean spacings between members.
-_END_GAP = 6.0
+_END_GAP = 9.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,11 +35,12 @@ class FilamentCriteria:
     min_elongation: float = 0.4
     max_link: float | None = None
     min_length: float | None = None
+    max_width: float | None = None
     min_nematic: float = 0.6
     max_polar: float = 0.8
 
     def __post_init__(self) -> None:
-        for name in ("radius", "min_peers", "max_link", "min_length"):
+        for name in ("radius", "min_peers", "max_link", "min_length", "max_width"):
             if getattr(self, name) is not None:
                 checks.positive(name, getattr(self, name))
         for name in ("min_elongation", "min_nematic", "max_polar"):
@@ -120,19 +121,28 @@ def find_filaments(
     in_gas = len(points) / edges.prod() * math.pi * radius**2 / 2
     min_peers = given.min_peers or max(4.0, in_gas + 2 * math.sqrt(in_gas))
     max_link, min_length = given.max_link or 2.3 * radius, given.min_length or 4 * radius
-    applied = replace(given, radius=radius, min_peers=min_peers, max_link=max_link, min_length=min_length)
+    max_width = given.max_width or 1.2 * radius
+    applied = replace(
+        given,
+        radius=radius,
+        min_peers=min_peers,
+        max_link=max_link,
+        min_length=min_length,
+        max_width=max_width,
+    )
 
     cells = sort_into_cells(points, edges, radius)
     beads = find_beads(cells, unit_vectors(2 * headings[cells.order]), min_peers, given.min_elongation)
     chains = [
         _oriented(chain, edges)
-        for chain in link_beads(*beads, edges, max_link)
+        for chain in link_beads(beads, edges, max_link)
         if arc_lengths(chain.points)[-1] + (0 if chain.closed else radius) >= min_length
     ]
     found = [
         filament
         for filament in _populate(chains, points, headings, edges, radius)
         if filament.length >= min_length
+        and filament.width <= max_width
         and filament.nematic_order >= given.min_nematic
         and filament.polar_order <= given.max_polar
     ]
@@ -173,7 +183,11 @@ def _oriented(chain: Chain, edges: FloatArray) -> Chain:
     else:
         wx, wy = _winding(chain, edges)
         sense = wx or wy or (x[:-1] * y[1:] - x[1:] * y[:-1]).sum()
-    return chain if sense >= 0 else Chain(chain.points[::-1], chain.closed, chain.ends[::-1])
+    return (
+        chain
+        if sense >= 0
+        else Chain(chain.points[::-1], chain.closed, chain.ends[::-1], chain.doubtful[::-1])
+    )
 
 
 def _populate(
@@ -228,8 +242,8 @@ def _measure(
     if not chain.closed:
         stations = np.sort(along[member & aligned])
         gap = _END_GAP * (arc[-2] - arc[1] + radius) / len(stations)
-        low = max(0.0, -_tip(-stations[::-1], -arc[1], gap))
-        high = min(arc[-1], _tip(stations, arc[-2], gap))
+        low = max(0.0, -_tip(-stations[::-1], -arc[1 + chain.doubtful[0]], gap))
+        high = min(arc[-1], _tip(stations, arc[-2 - chain.doubtful[1]], gap))
         member &= (along >= low) & (along <= high)
         line = points_at(line, arc, np.concatenate([[low], arc[(arc > low) & (arc < high)], [high]]))
         length = high - low

@@ -123,15 +123,20 @@ def lane_moments(cells: Cells, axis: FloatArray) -> FloatArray:
 
 
 @compiled
-def pick_beads(cells: Cells, ranking: IntArray, axis: FloatArray) -> IntArray:
-    """Cover the rows with seeds, best first, and return the nearest seed of like axis for each row."""
-    seed_of, nearest = np.full(len(axis), -1, np.int64), np.full(len(axis), np.inf)
+def pick_beads(cells: Cells, ranking: IntArray, axis: FloatArray, aspect: float) -> IntArray:
+    """Cover the rows with seeds, best first, and return the nearest seed of like axis for each row.
+
+    A seed covers an ellipse that reaches the radius across its axis, and `aspect` times less along it.
+    """
+    seed_of, nearest = np.full(len(axis), -1, np.int64), np.full(len(axis), cells.radius**2)
     found, offset = _scratch(cells)
     for i in ranking:
         if seed_of[i] >= 0:
             continue
         for k in range(_gather(cells, cells.position[i, 0], cells.position[i, 1], found, offset)):
-            j, distance = found[k], offset[k, 0] ** 2 + offset[k, 1] ** 2
+            j, dx, dy = found[k], offset[k, 0], offset[k, 1]
+            along = (dx * dx + dy * dy + (dx * dx - dy * dy) * axis[i, 0] + 2 * dx * dy * axis[i, 1]) / 2
+            distance = dx * dx + dy * dy + (aspect**2 - 1) * along
             if distance < nearest[j] and axis[i, 0] * axis[j, 0] + axis[i, 1] * axis[j, 1] > 0:
                 seed_of[j], nearest[j] = i, distance
     return seed_of

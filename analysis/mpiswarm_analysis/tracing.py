@@ -13,30 +13,48 @@ from mpiswarm_analysis.cells import Cells, sort_into_cells
 from mpiswarm_analysis.periodic import nearest_image, unit_vectors, wrap
 
 # Lengths are in units of the neighbourhood radius.
-_BEAD_RADIUS = 0.6
+_BEAD_ALONG, _BEAD_ACROSS = 0.6, 0.95
 _CONTACT = 0.75
 # A link may leave a bead's axis by 40°, and step sideways by this share of the longest link.
 _LEAST_COSINE = 0.766
 _SIDESTEP = 0.3
 _BEND_PENALTY = 4.0
+# A full bead holds about 0.4 of a core's peers.
+_LEAST_BEAD = 0.06
+# At a true tip a bead has half the peers of those further in.
+_STRAY = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Beads:
+    """Short pieces of thin lanes.
+
+    `centre` and the unit `direction` have shape (B, 2). `variance` (B,) is that of the cores' positions
+    along the direction, and `peers` (B,) is their mean number of peers.
+    """
+
+    centre: FloatArray
+    direction: FloatArray
+    variance: FloatArray
+    peers: FloatArray
 
 
 @dataclass(frozen=True, eq=False)
 class Chain:
     """Beads in order. `points` (M, 2) is unwrapped; a closed chain ends on an image of its first point.
 
-    `ends` (2, 2) holds the outward directions at the first and the last point.
+    `ends` (2, 2) holds the outward directions at the first and the last point. `doubtful` counts the
+    points at either end that may be only chance groups in the gas beyond a tip.
     """
 
     points: FloatArray
     closed: bool
     ends: FloatArray
+    doubtful: tuple[int, int]
 
 
-def find_beads(
-    cells: Cells, axis: FloatArray, min_peers: float, min_elongation: float
-) -> tuple[FloatArray, FloatArray]:
-    """Return the centres (B, 2) and unit directions (B, 2) of short pieces of thin lanes.
+def find_beads(cells: Cells, axis: FloatArray, min_peers: float, min_elongation: float) -> Beads:
+    """Group the core particles, which lie in the middle of thin lanes, into beads.
 
     `axis` holds (cos 2φ, sin 2φ) in the order of `cells`. No grid is involved, so the beads move with the
     particles when a frame is shifted, and do not depend on the order of rows.
@@ -44,25 +62,31 @@ def find_beads(
     moments = loops.lane_moments(cells, axis)
     core = np.flatnonzero((moments[:, 0] >= min_peers) & (moments[:, 3] >= min_elongation))
     if not len(core):
-        return np.empty((0, 2)), np.empty((0, 2))
+        return Beads(np.empty((0, 2)), np.empty((0, 2)), np.empty(0), np.empty(0))
     edges = np.array([cells.lx, cells.ly])
-    cores = sort_into_cells(cells.position[core], edges, _BEAD_RADIUS * cells.radius)
+    cores = sort_into_cells(cells.position[core], edges, _BEAD_ACROSS * cells.radius)
     moments = moments[core[cores.order]]
     director = np.ascontiguousarray(moments[:, 1:3])
-    seed_of = loops.pick_beads(cores, np.argsort(-moments[:, 4]), director)
+    seed_of = loops.pick_beads(cores, np.argsort(-moments[:, 4]), director, _BEAD_ACROSS / _BEAD_ALONG)
     seeds, bead, size = np.unique(seed_of, return_inverse=True, return_counts=True)
     offset = nearest_image(cores.position - cores.position[seed_of], edges)
-    x, y, cos, sin = (np.bincount(bead, column) / size for column in (*offset.T, *director.T))
+    x, y, peers, cos, sin = (np.bincount(bead, column) / size for column in (*offset.T, *moments.T[:3]))
     centre = wrap(cores.position[seeds] + np.column_stack([x, y]), edges)
-    return centre, unit_vectors(np.arctan2(sin, cos) / 2)
+    direction = unit_vectors(np.arctan2(sin, cos) / 2)
+    along = ((offset - np.column_stack([x, y])[bead]) * direction[bead]).sum(axis=1)
+    variance = np.bincount(bead, along**2) / size
+    # A few cores left over at a lane's flank would lead the chain astray.
+    kept = size >= _LEAST_BEAD * peers
+    return Beads(centre[kept], direction[kept], variance[kept], peers[kept])
 
 
-def link_beads(centre: FloatArray, direction: FloatArray, edges: FloatArray, max_link: float) -> list[Chain]:
+def link_beads(beads: Beads, edges: FloatArray, max_link: float) -> list[Chain]:
     """Join beads into open and closed chains of at least two beads.
 
     A bead has two ports, numbered 2b (behind) and 2b + 1 (ahead), and each takes one link. Short, straight
     links are made first. So a chain never branches: at a fork the best continuation wins.
     """
+    centre, direction = beads.centre, beads.direction
     if len(centre) < 2:
         return []
     partner = [-1] * (2 * len(centre))
@@ -80,7 +104,7 @@ def link_beads(centre: FloatArray, direction: FloatArray, edges: FloatArray, max
             entries.append(port)
             port = partner[port ^ 1]
         if len(entries) > 1:
-            chains.append(_chain(np.array(entries), port >= 0, centre, direction, edges))
+            chains.append(_chain(np.array(entries), port >= 0, beads, edges))
     return chains
 
 
@@ -144,16 +168,31 @@ def _candidate_links(centre: FloatArray, direction: FloatArray, edges: FloatArra
     return ports[facing][np.argsort(cost[facing])]
 
 
-def _chain(
-    entries: IntArray, closed: bool, centre: FloatArray, direction: FloatArray, edges: FloatArray
-) -> Chain:
+def _solid(peers: list[float]) -> tuple[int, int]:
+    """Return the first and last bead that is not far thinner than the three further in."""
+    low, high = 0, len(peers) - 1
+    while high - low > 1 and peers[high] < _STRAY * max(peers[max(low, high - 3) : high]):
+        high -= 1
+    while high - low > 1 and peers[low] < _STRAY * max(peers[low + 1 : min(high, low + 3) + 1]):
+        low += 1
+    return low, high
+
+
+def _chain(entries: IntArray, closed: bool, beads: Beads, edges: FloatArray) -> Chain:
     if closed:
         entries = np.append(entries, entries[0])
-    path = centre[entries // 2]
-    steps = nearest_image(path[1:] - path[:-1], edges)
-    forward = direction[entries // 2] * np.where(entries % 2, -1.0, 1.0)[:, None]
-    # Chords cut corners, which would count as width. Add the midpoints of the cubics that follow the beads.
+    bead = entries // 2
+    path = beads.centre[bead]
+    path[1:] = path[0] + np.cumsum(nearest_image(path[1:] - path[:-1], edges), axis=0)
+    forward = beads.direction[bead] * np.where(entries % 2, -1.0, 1.0)[:, None]
+    turn, length = forward[1:] - forward[:-1], np.hypot(*(path[1:] - path[:-1]).T)[:, None]
+    # Two things cut corners, and would count as width. The centroid of a bent piece lies inside the bend.
+    before, after = np.arange(-1, len(turn)), np.arange(len(path))
+    before[0], after[-1] = (-1, 0) if closed else (0, -1)
+    curvature = (turn[before] + turn[after]) / (length[before] + length[after])
+    path -= curvature * beads.variance[bead, None] / 2
+    # So does a chord, hence the midpoints of the cubics that follow the beads' directions.
     points = np.empty((2 * len(path) - 1, 2))
-    points[0], points[2::2] = path[0], path[0] + np.cumsum(steps, axis=0)
-    points[1::2] = points[:-1:2] + steps / 2 + np.hypot(*steps.T)[:, None] / 8 * (forward[:-1] - forward[1:])
-    return Chain(points, closed, forward[[0, -1]] * [[-1.0], [1.0]])
+    points[::2], points[1::2] = path, (path[:-1] + path[1:]) / 2 - length * turn / 8
+    low, high = _solid(beads.peers[bead].tolist())
+    return Chain(points, closed, forward[[0, -1]] * [[-1.0], [1.0]], (2 * low, 2 * (len(path) - 1 - high)))

@@ -14,6 +14,7 @@ _THRESHOLDS = {
     "min_elongation": "how thin a core particle's neighbourhood is, from 0 to 1 (default: 0.4)",
     "max_link": "longest step of a centre line (default: 2.3 radii)",
     "min_length": "shortest filament (default: 4 radii)",
+    "max_width": "widest filament (default: 1.2 radii)",
     "min_nematic": "least nematic order along a filament (default: 0.6)",
     "max_polar": "most polar order along a filament; 1 admits one-way lanes (default: 0.8)",
 }

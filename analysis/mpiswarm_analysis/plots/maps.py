@@ -85,13 +85,13 @@ def plot_filaments(
     group = np.full(frame.n, -1)
     for number, filament in enumerate(found.filaments):
         group[filament.members] = number
-    spacing = _draw_groups(ax, frame, group, region, boost=1.9)
+    spacing = _draw_groups(ax, frame, group, region, boost=1.7)
     edges = np.array(frame.box)
     pieces = [piece for filament in found.filaments for piece in _pieces(filament.centre_line, edges)]
     width = float(np.clip(spacing / 8, 0.1, 0.9))
     ax.add_collection(LineCollection(pieces, colors="black", linewidths=width, zorder=3), autolim=False)
     x, y = found.junctions.T
-    ax.scatter(x, y, s=(14 * width) ** 2, fc="none", ec="black", lw=width, zorder=4)
+    ax.scatter(x, y, s=(20 * width) ** 2, fc="none", ec="black", lw=width, zorder=4)
     return ax
 
 
@@ -179,7 +179,7 @@ def _spacing(ax: Axes, count: int, region: Region) -> float:
 def _draw_dots(
     ax: Axes, position: FloatArray, colour: FloatArray, region: Region, scale: FloatArray | float = 1.0
 ) -> None:
-    diameter = float(np.clip(0.45 * _spacing(ax, len(position), region), 0.7, 4.0))
+    diameter = float(np.clip(0.52 * _spacing(ax, len(position), region), 0.7, 4.0))
     x, y = position.T
     ax.scatter(x, y, c=colour, s=(scale * diameter) ** 2, linewidths=0, rasterized=len(position) > 5000)
 

@@ -14,7 +14,7 @@ _HUES = 360
 def _palette() -> FloatArray:
     """A circle of constant lightness in Ottosson's Oklab space, so that no direction stands out or fades."""
     hue = np.radians(np.arange(_HUES) * 360 / _HUES + 25)
-    lightness, a, b = 0.68, 0.16 * np.cos(hue), 0.16 * np.sin(hue)
+    lightness, a, b = 0.63, 0.18 * np.cos(hue), 0.18 * np.sin(hue)
     cones = (
         lightness + np.outer(a, [0.39634, -0.10556, -0.08948]) + np.outer(b, [0.2158, -0.06385, -1.29149])
     ) ** 3
