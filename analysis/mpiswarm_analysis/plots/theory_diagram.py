@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from scipy.ndimage import zoom
 
+from mpiswarm.arrays import FloatArray
 from mpiswarm_analysis.plots.style import COLOURS, axes, new_figure
 from mpiswarm_analysis.theory import CriticalLines, PhaseDiagram, kappa_bound
 from mpiswarm_analysis.theory.kinetic import KINDS
@@ -65,16 +66,17 @@ def draw_kinetic_boundary(diagram: PhaseDiagram, ax: Axes | None = None, colour:
     return ax
 
 
-def draw_validity(lines: CriticalLines, ax: Axes, colour: str = "#F0E44280") -> Patch:
-    """Shade the region in which the hydrodynamic theory is valid. Return a patch for a legend."""
+def draw_validity(lines: CriticalLines, ax: Axes, colour: str | None = None) -> Patch:
+    """Dot, or fill with `colour`, the region in which hydrodynamics is valid. Return a patch for a legend."""
     fine = lines.plane.refined(5 * max(len(lines.plane.x), len(lines.plane.y)))
     factors = len(fine.y) / len(lines.plane.y), len(fine.x) / len(lines.plane.x)
     kappa, lambda_4 = (
         zoom(lines.fields[name], factors, order=1, mode="nearest") for name in ("kappa", "lambda_4")
     )
     valid = (lambda_4 > 0) & (kappa >= 0) & (kappa <= kappa_bound())
-    ax.contourf(fine.x, fine.y, valid, levels=[0.5, 1.5], colors=[colour], zorder=2)
-    return Patch(color=colour, linewidth=0, label="hydrodynamics valid")
+    fill, hatch = (colour, None) if colour else ("none", "..")
+    ax.contourf(fine.x, fine.y, valid, levels=[0.5, 1.5], colors=[fill], hatches=[hatch], zorder=2)
+    return Patch(facecolor=fill, hatch=hatch, linewidth=0, label="hydrodynamics valid")
 
 
 def draw_modes(diagram: PhaseDiagram, ax: Axes) -> list[Patch]:
@@ -123,8 +125,16 @@ def plot_phase_diagram(diagram: PhaseDiagram, lines: CriticalLines) -> Figure:
 
 
 def span(plane: Plane, ax: Axes) -> Axes:
-    """Give axes the limits and labels of a plane."""
-    ax.set(
-        xlim=plane.x[[0, -1]], ylim=plane.y[[0, -1]], xlabel=SYMBOLS[plane.x_key], ylabel=SYMBOLS[plane.y_key]
-    )
+    """Give axes the limits and labels of a plane, and a logarithmic scale where its values are so spaced."""
+    ax.set(xscale=_scale(plane.x), xlim=plane.x[[0, -1]], xlabel=SYMBOLS[plane.x_key])
+    ax.set(yscale=_scale(plane.y), ylim=plane.y[[0, -1]], ylabel=SYMBOLS[plane.y_key])
     return ax
+
+
+def _scale(values: FloatArray) -> str:
+    geometric = (
+        len(values) > 2
+        and values[0] > 0
+        and np.allclose(values, np.geomspace(values[0], values[-1], len(values)), atol=0)
+    )
+    return "log" if geometric else "linear"

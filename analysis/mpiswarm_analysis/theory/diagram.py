@@ -1,7 +1,7 @@
 """Kinetic and hydrodynamic stability over a plane of two parameters."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from itertools import chain
 from typing import Any
@@ -61,6 +61,12 @@ class PhaseDiagram:
     def field(self, name: str, dtype: type = float) -> NDArray[Any]:
         """Return one entry of every point, shape (len(y), len(x)). As a float, a missing one is NaN."""
         return np.array([[getattr(point, name) for point in row] for row in self.points], dtype=dtype)
+
+    def columns(self) -> dict[str, NDArray[Any]]:
+        """Return a table with one row for each point."""
+        x, y = np.meshgrid(self.plane.x, self.plane.y)
+        entries = {entry.name: self.field(entry.name, object).ravel() for entry in fields(Point)}
+        return {self.plane.x_key: x.ravel(), self.plane.y_key: y.ravel(), **entries}
 
 
 def phase_diagram(
@@ -138,7 +144,8 @@ def _crossed_edges(diagram: PhaseDiagram) -> list[list[tuple[FloatArray, FloatAr
             [plane.x[second[0]], plane.y[second[1]]]
         )
 
-    return [[ends(middle) for middle in line] for line in indices.zeros(unstable - 0.5)]
+    # A level just below 1/2 joins unstable points that touch at a corner, as along the thin strip at κ = 2.
+    return [[ends(middle) for middle in line] for line in indices.zeros(unstable - 0.45)]
 
 
 def _crossing(plane: Plane, in_box: bool, stable: FloatArray, unstable: FloatArray) -> FloatArray:

@@ -66,7 +66,7 @@ def harmonics(kappa: float, truncation: int) -> FloatArray:
         return falling[:0:-1]
 
     polar_order = _self_consistent(kappa, lambda x: ratios(x)[0])
-    return np.cumprod([1.0, *ratios(kappa * polar_order)])
+    return np.cumprod([1.0, *ratios(kappa * polar_order)], dtype=np.float64)
 
 
 def _self_consistent(kappa: float, response: Callable[[float], float]) -> float:

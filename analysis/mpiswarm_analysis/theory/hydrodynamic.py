@@ -40,9 +40,9 @@ class HydrodynamicVerdict:
     """The stability of the homogeneous state according to the hydrodynamic equations.
 
     Along the heading, long waves grow as `long_wave_coefficient` k²; at κ = 2 it has no value. The fastest
-    wave over all k and directions has `growth_rate`, `k` and `angle` (all 0 in a stable state). They are None
-    where a negative viscosity lets short waves grow without bound, and `unstable` then speaks of long waves
-    only. `reasons` says why the theory is not `valid`.
+    wave over all k and directions has `growth_rate`, `k` and `angle` (all 0 in a stable state; `k` may be
+    infinite). They are None where a negative viscosity lets short waves grow without bound, and `unstable`
+    then speaks of long waves only. `reasons` says why the theory is not `valid`.
     """
 
     unstable: bool
@@ -208,7 +208,10 @@ class Hydrodynamics:
         scales = (rate / self.s0, math.sqrt(rate / viscosity))
         k = geometric(1e-4 * min(scales), 30 * max(scales), 1.3)
         angles = np.linspace(0, math.pi / 2, 10) if self.is_ordered(state) else np.zeros(1)
-        return Scan.of(rates, k, angles, 1e-12 * rate).fastest(1e-4)
+        peak = Scan.of(rates, k, angles, 1e-12 * rate).fastest(1e-4)
+        # Nothing damps short density waves: their rate tends to this, and may do so from below.
+        limit = self.lambda_2 / (self.lambda_4 + self.lambda_5)
+        return Peak(math.inf, 0.0, limit) if limit > (peak.rate if peak else 0.0) else peak
 
 
 def fastest_first(matrices: ComplexArray) -> ComplexArray:

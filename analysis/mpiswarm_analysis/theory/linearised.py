@@ -4,6 +4,7 @@ It acts on g_n = ∫ δp exp(i k·r + i n φ) d²r dφ for |n| ≤ truncation. T
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -66,7 +67,7 @@ class Operator:
 
     def _eigenvalues(self, k: FloatArray, forces: ComplexArray, angle: float) -> ComplexArray:
         """Return all eigenvalues, using the symmetries that make the matrices smaller or real."""
-        matrices = self._assemble(k, forces, angle)
+        matrices: Any = self._assemble(k, forces, angle)
         if angle != 0:
             blocks = [matrices.real if angle == ACROSS else matrices]
         else:

@@ -51,7 +51,7 @@ def critical_lines(config: Config, x: Axis, y: Axis, *, points: int = 101) -> Cr
     table = np.full((len(_FIELDS), len(plane.y), len(plane.x)), np.nan)
     for j, i in np.ndindex(table.shape[1:]):
         with suppress(InputError):
-            theory = Hydrodynamics.of(plane.point(plane.x[i], plane.y[j])[0])
+            theory = Hydrodynamics.of(plane.point(plane.x.item(i), plane.y.item(j))[0])
             table[:, j, i] = [getattr(theory, name) for name in _FIELDS]
     if np.isnan(table).all():
         plane.point(plane.x[-1], plane.y[-1])  # raises, with the reason

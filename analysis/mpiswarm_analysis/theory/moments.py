@@ -4,6 +4,7 @@ They use the complex derivative D = (∂x + i ∂y) / 2.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,8 +22,8 @@ def three_field_rates(
     kx, ky = (2 * math.pi * np.fft.fftfreq(n, side / n) for n, side in zip(rho.shape, box, strict=True))
     d, d_bar = (1j * kx[:, None] - ky) / 2, (1j * kx[:, None] + ky) / 2
 
-    def apply(symbol: ComplexArray, field: FloatArray | ComplexArray) -> ComplexArray:
-        return np.asarray(np.fft.ifft2(symbol * np.fft.fft2(field)), dtype=np.complex128)
+    def apply(symbol: Any, field: Any) -> Any:
+        return np.fft.ifft2(symbol * np.fft.fft2(field))
 
     s0, xi_1, xi_2, xi_3, xi_4, xi_5 = _constants(theory)
     gathering = 32 / 9 * xi_3 - xi_2

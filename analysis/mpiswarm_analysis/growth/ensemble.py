@@ -1,0 +1,196 @@
+"""Ensembles of short runs that start with one mode, and the rate at which it grows."""
+
+import math
+import secrets
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import mpiswarm
+from mpiswarm import checks
+from mpiswarm.arrays import FloatArray
+from mpiswarm.config import resolve
+from mpiswarm.errors import InputError
+from mpiswarm.parameters import Config
+from mpiswarm_analysis.growth.fitting import fit_exponential, standard_error
+from mpiswarm_analysis.growth.seeding import MAX_PARTICLES, Wave, fitted_to
+from mpiswarm_analysis.theory import MeanField, hydrodynamics, mean_field, spectrum
+from mpiswarm_analysis.theory.diagram import Progress
+from mpiswarm_analysis.theory.kinetic import State
+from mpiswarm_analysis.theory.medium import ComplexArray
+from mpiswarm_analysis.theory.workers import mapper, one_thread
+
+_SAMPLES = 30
+_FEWEST_STEPS = 5
+_SERIES = ("time", "amplitude", "amplitude_error")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Growth:
+    """The measured rate of one mode at one density scale, beside what the theories predict.
+
+    Errors are bootstrap standard errors over the `pairs` of runs. The fit covers the times up to `until`, and
+    is not `resolved` if the mode sank into the noise at once. `amplitude` and `amplitude_error` (len(time),)
+    are the modulus of the ensemble's mean, in units of the seeded amplitude.
+    """
+
+    k: float
+    angle: float
+    scale: float
+    growth_rate: float
+    error: float
+    kinetic_growth_rate: float
+    hydrodynamic_growth_rate: float
+    hydrodynamic_valid: bool
+    frequency: float
+    frequency_error: float
+    kinetic_frequency: float
+    until: float
+    resolved: bool
+    n: int
+    pairs: int
+    dt: float
+    seed: int
+    time: FloatArray
+    amplitude: FloatArray
+    amplitude_error: FloatArray
+
+
+def growth_columns(results: Sequence[Growth]) -> dict[str, list[Any]]:
+    """Return a table with one row for each measurement."""
+    names = [entry.name for entry in fields(Growth) if entry.name not in _SERIES]
+    return {name: [getattr(result, name) for result in results] for name in names}
+
+
+@dataclass(frozen=True, eq=False)
+class _Experiment:
+    config: Config
+    scale: float
+    wave: Wave
+    sigma: complex
+    steps: tuple[int, ...]
+
+
+@one_thread()
+def measure_growth(
+    config: Config,
+    k: ArrayLike,
+    angle: float = 0.0,
+    *,
+    scale: ArrayLike = 1.0,
+    pairs: int = 8,
+    particles: int = 2000,
+    amplitude: float = 0.1,
+    duration: float | None = None,
+    state: State = "auto",
+    workers: int = 1,
+    progress: Progress = lambda items, label, total: items,
+) -> tuple[Growth, ...]:
+    """Measure the leading mode at each `k` (one or a list), at each density `scale` in turn.
+
+    Each measurement runs `pairs` pairs of twins, of about `particles` particles, in a box that fits the wave.
+    The configuration gives the model, the density, the time step and the seed. By default a run lasts until
+    the mode should have changed 3.5-fold, and at most for 1.5 times the persistence time s0² / d_phi.
+    """
+    config = resolve(config)
+    checks.whole("pairs", pairs, 3, 10**5)
+    checks.whole("particles", particles, 10, MAX_PARTICLES)
+    if checks.positive("amplitude", amplitude) > 0.5:
+        raise InputError(
+            f"an amplitude of {amplitude:g} is no small perturbation; use 0.5 or less, such as 0.1"
+        )
+    scales = _positive_values("scale", scale)
+    experiments = [
+        experiment
+        for wavenumber in _positive_values("k", k)
+        for experiment in _plan(config, wavenumber, angle, scales, particles, duration, state)
+    ]
+    seed = secrets.randbits(62) if config.system.seed is None else config.system.seed
+    runs = [
+        (experiment, (seed, i, pair)) for i, experiment in enumerate(experiments) for pair in range(pairs)
+    ]
+    with mapper(workers) as apply:
+        series = iter(list(progress(apply(partial(_run_pair, amplitude), runs), "pairs of runs", len(runs))))
+    fluid = hydrodynamics(config)
+    results = []
+    for experiment in experiments:
+        amplitudes = np.array(list(islice(series, pairs)))
+        wave, time = experiment.wave, np.array(experiment.steps) * config.run.dt
+        fit = fit_exponential(time, amplitudes, np.random.default_rng(seed))
+        results.append(
+            Growth(
+                k=wave.k,
+                angle=wave.angle,
+                scale=experiment.scale,
+                kinetic_growth_rate=experiment.sigma.real,
+                kinetic_frequency=abs(experiment.sigma.imag),
+                hydrodynamic_growth_rate=float(fluid.eigenvalues(wave.k, wave.angle, state=state)[0].real),
+                hydrodynamic_valid=fluid.valid,
+                n=experiment.config.system.count,
+                pairs=pairs,
+                dt=config.run.dt,
+                seed=seed,
+                time=time,
+                amplitude=np.abs(amplitudes.mean(axis=0)),
+                amplitude_error=standard_error(amplitudes),
+                **vars(fit),
+            )
+        )
+    return tuple(results)
+
+
+def _positive_values(name: str, values: Any) -> list[float]:
+    listed = list(values) if isinstance(values, list | tuple | range) else np.ravel(values).tolist()
+    if not listed:
+        raise InputError(f"{name} needs at least one value")
+    return [checks.positive(name, value) for value in listed]
+
+
+def _plan(
+    config: Config,
+    k: float,
+    angle: float,
+    scales: list[float],
+    particles: int,
+    duration: float | None,
+    state: State,
+) -> list[_Experiment]:
+    modes = spectrum(config, k, angle, state=state)
+    if not modes.converged:
+        raise InputError(f"the kinetic mode at k = {k:g} does not converge; raise model.d_phi or lower k")
+    sigma, model, dt = complex(modes.eigenvalues[0]), config.model, config.run.dt
+    if duration is None:
+        duration = 1 / max(abs(sigma.real) / 1.25, model.d_phi / model.s0**2 / 1.5)
+    last = round(min(checks.positive("duration", duration) / dt, 2**53))
+    if last < _FEWEST_STEPS:
+        raise InputError(
+            f"a run of t = {duration:.3g} is too few steps for a fit; lower run.dt or raise the duration"
+        )
+    # The phase must turn by well under π between samples, or the frequency would alias.
+    samples = min(last, max(_SAMPLES, math.ceil(abs(sigma.imag) * duration)))
+    steps = tuple(round(last * i / samples) for i in range(samples + 1))
+    wave = Wave.leading(modes, k, angle, mean_field(config) if state == "auto" else MeanField(0.0, 0.0))
+    return [
+        _Experiment(fitted_to(config, k, scale, particles), scale, wave, sigma, steps) for scale in scales
+    ]
+
+
+def _run_pair(amplitude: float, run: tuple[_Experiment, tuple[int, ...]]) -> ComplexArray:
+    """Return half the difference between the amplitudes of two twins, over the seeded amplitude."""
+    experiment, seed = run
+    rng = np.random.default_rng(seed)
+    system = replace(experiment.config.system, seed=int(rng.integers(2**63)))
+    series = []
+    for start in experiment.wave.twins(system, amplitude, rng):
+        simulation = mpiswarm.Simulation(replace(experiment.config, system=system), start)
+        values = []
+        for step in experiment.steps:
+            simulation.advance(step - simulation.step)
+            values.append(experiment.wave.amplitude(simulation.frame()))
+        series.append(np.array(values))
+    return np.asarray((series[0] - series[1]) / (2 * amplitude))

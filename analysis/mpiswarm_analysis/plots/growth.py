@@ -1,0 +1,99 @@
+"""Measured growth rates over the theories' curves."""
+
+from collections.abc import Sequence
+from itertools import cycle
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mpiswarm.parameters import Config
+from mpiswarm_analysis.growth import Growth
+from mpiswarm_analysis.plots.style import COLOURS, axes, new_figure
+from mpiswarm_analysis.plots.theory import GROWTH_LABEL, draw_dispersion, wavenumbers_around
+from mpiswarm_analysis.theory import dispersion, hydrodynamics
+from mpiswarm_analysis.theory.kinetic import State
+
+_MOST_LABELS = 6
+
+
+def draw_measured_dispersion(
+    config: Config, results: Sequence[Growth], ax: Axes | None = None, state: State = "auto"
+) -> Axes:
+    """Draw the rates at one angle against k, with a colour for each density scale."""
+    k = wavenumbers_around(config, 0.8 * max(result.k for result in results), 120)
+    curves = dispersion(config, k, results[0].angle, state=state)
+    ax = draw_dispersion(curves, hydrodynamics(config), ax, state)
+    for scale, colour in zip(sorted({result.scale for result in results}), cycle(COLOURS[1:]), strict=False):
+        _rates(
+            ax,
+            [result for result in results if result.scale == scale],
+            "k",
+            colour,
+            f"particles, $f$ = {scale:g}",
+        )
+    shown = [
+        value
+        for r in results
+        for value in (r.growth_rate - r.error, r.growth_rate + r.error, r.kinetic_growth_rate)
+    ]
+    low, high = min(*shown, 0.0), max(*shown, float(curves.growth_rate.max()))
+    ax.set_ylim(low - 0.2 * (high - low), high + 0.2 * (high - low))
+    ax.legend(fontsize=8, edgecolor="none", framealpha=0.9)
+    return ax
+
+
+def draw_approach(results: Sequence[Growth], ax: Axes | None = None) -> Axes:
+    """Draw the rates against the density scale, with each mode's kinetic rate as a line of its colour."""
+    ax = axes(ax)
+    wavenumbers = sorted({result.k for result in results})
+    for k, colour in zip(wavenumbers, cycle(COLOURS), strict=False):
+        same = [result for result in results if result.k == k]
+        ax.axhline(same[0].kinetic_growth_rate, color=colour, linewidth=1)
+        _rates(ax, same, "scale", colour, f"$k$ = {k:.3g}")
+    ax.set(xscale="log", xlabel="density scale $f$", ylabel=GROWTH_LABEL)
+    if len(wavenumbers) <= _MOST_LABELS:
+        ax.legend(fontsize=8, edgecolor="none", framealpha=0.9)
+    return ax
+
+
+def draw_amplitudes(results: Sequence[Growth], ax: Axes | None = None) -> Axes:
+    """Draw the mean amplitudes against time, with the kinetic exponentials dashed."""
+    ax = axes(ax)
+    for result, colour in zip(results, cycle(COLOURS), strict=False):
+        low, high = (result.amplitude + side * result.amplitude_error for side in (-1, 1))
+        ax.fill_between(result.time, np.maximum(low, high / 10), high, color=colour, alpha=0.25, linewidth=0)
+        ax.plot(
+            result.time, result.amplitude, color=colour, label=f"$k$ = {result.k:.3g}, $f$ = {result.scale:g}"
+        )
+        ax.plot(
+            result.time, np.exp(result.kinetic_growth_rate * result.time), "--", color=colour, linewidth=1
+        )
+    ax.set(yscale="log", xlabel="$t$", ylabel="amplitude / seeded amplitude")
+    ax.margins(x=0)
+    if len(results) <= _MOST_LABELS:
+        ax.legend(fontsize=8, edgecolor="none", framealpha=0.9)
+    return ax
+
+
+def plot_growth(config: Config, results: Sequence[Growth], state: State = "auto") -> Figure:
+    """Return the measured dispersion relation, the densest runs' amplitudes, and the rates by scale."""
+    scales = {result.scale for result in results}
+    count = 2 + (len(scales) > 1)
+    figure, panels = new_figure(1, count, size=(4.0 * count, 3.6))
+    draw_measured_dispersion(config, results, panels[0], state)
+    draw_amplitudes([result for result in results if result.scale == max(scales)], panels[1])
+    if len(scales) > 1:
+        draw_approach(results, panels[2])
+    return figure
+
+
+def _rates(ax: Axes, results: Sequence[Growth], against: str, colour: str, label: str) -> None:
+    """Draw rates with their errors; hollow where the mode was lost in the noise."""
+    for resolved in (True, False):
+        if chosen := [result for result in results if result.resolved == resolved]:
+            x, y, error = zip(*((getattr(r, against), r.growth_rate, r.error) for r in chosen), strict=True)
+            face, name = (colour, label) if resolved else ("white", f"{label}, unresolved")
+            ax.errorbar(
+                x, y, error, fmt="o", color=colour, mfc=face, markersize=4, capsize=2, lw=1, label=name
+            )
