@@ -20,7 +20,7 @@ from mpiswarm_analysis.tracing import Chain, arc_lengths, find_beads, find_junct
 _FARTHEST, _ALWAYS = 0.9, 0.2
 # Between those, the limit is this many median distances: 3.4 standard deviations of a Gaussian lane.
 _MEDIANS = 5.0
-# Where lanes cross, a heading at right angles counts as much as this distance, in radii.
+# Where lanes cross, a heading over 45° off counts as much as this distance, in radii.
 _MISALIGNMENT = 0.5
 # An open end lies at the first gap of this many mean spacings between members.
 _END_GAP = 9.0

@@ -146,7 +146,7 @@ def pick_beads(cells: Cells, ranking: IntArray, axis: FloatArray, aspect: float)
 def nearest_segments(
     cells: Cells, heading: FloatArray, middle: FloatArray, vector: FloatArray, reach: float, penalty: float
 ) -> tuple[IntArray, FloatArray]:
-    """Give each row to the segment within `reach` that has the least distance² + penalty sin² Δφ.
+    """Give each row to the nearest segment within `reach`; one over 45° off adds `penalty` to distance².
 
     Return that segment or -1, and shape (N, 3): the distance along the segment from its start (which may
     overshoot either end), the distance from it, and the cosine between the heading and the segment.
@@ -162,7 +162,7 @@ def nearest_segments(
             along, across = dx * tx + dy * ty, dy * tx - dx * ty
             distance = across**2 + max(0.0, abs(along) - half) ** 2
             cos = heading[j, 0] * tx + heading[j, 1] * ty
-            cost = distance + penalty * (1 - cos * cos)
+            cost = distance + penalty * (cos * cos < 0.5)
             if distance < reach**2 and cost < least[j]:
                 segment_of[j], least[j] = s, cost
                 place[j, 0], place[j, 1], place[j, 2] = along + half, math.sqrt(distance), cos

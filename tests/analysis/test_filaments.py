@@ -86,7 +86,8 @@ def test_a_fork_is_one_filament_that_goes_on_and_one_that_ends(seed):
     found = find_filaments(*together(*(lane(rng, curve) for curve in curves)), BOX)
     assert [f.length for f in found.filaments] == pytest.approx([30.3, 15.3], abs=1.5)
     assert found.junctions.tolist() == [pytest.approx([20, 16], abs=1.5)]
-    assert found.fraction > 0.98
+    # Up to one l_s of the branch, of 46 in all, may be lost where it ends.
+    assert found.fraction > 45 / 46 - 0.01
 
 
 def test_a_figure_of_eight_is_one_loop_that_meets_itself():
