@@ -1,6 +1,7 @@
 """The suite that every writer must pass, as a program for real ranks: on_ranks.py WRITER FOLDER CASE..."""
 
 import errno
+import os
 import resource
 import sys
 import traceback
@@ -87,6 +88,20 @@ def failing_open_points_to_rank0(path, team, writer):
             with pytest.raises(RunError, match=r'no run file was made.*output.writer="rank0"'):
                 start(path, configure(writer=writer), team)
         start(path, configure(writer="rank0"), team)
+    assert_complete(path, 12)
+
+
+def folder_that_only_rank_0_sees(path, team, writer):
+    with pytest.MonkeyPatch.context() as patch:
+        if not team.is_root:
+            patch.setattr(os, "access", lambda *arguments: False)
+            patch.setattr(Path, "is_file", lambda *arguments: False)
+            patch.setattr(os, "open", None)
+        if writer != "rank0":
+            with pytest.raises(InputError, match=r'rank 1 cannot reach.*output.writer="rank0"'):
+                start(path, configure(writer=writer), team)
+        start(path, configure(writer="rank0"), team, stop_at=5)
+        assert resume(path, team=team) == 5
     assert_complete(path, 12)
 
 
