@@ -32,7 +32,7 @@ SelectTypeParameters=CR_CPU
 SlurmdParameters=config_overrides
 SchedulerParameters=sched_interval=1,batch_sched_delay=0
 KillOnBadExit=1
-MinJobAge=0
+MinJobAge=3600
 NodeName={host} NodeAddr=127.0.0.1 CPUs=16 RealMemory=16000
 PartitionName=debug Nodes=ALL Default=YES
 """
@@ -52,12 +52,16 @@ class Slurm:
 
     def output(self, *command, **options):
         result = self.call(*command, **options)
-        assert result.returncode == 0, result.stderr
+        assert result.returncode == 0, result.stdout + result.stderr
         return result.stdout
 
     def show(self, job):
-        """Return the one-word fields of `scontrol show job`."""
-        return dict(re.findall(r"(\w+)=(\S*)", self.output("scontrol", "--oneliner", "show", "job", job)))
+        """Return the one-word fields of `scontrol show job`, for an id such as 7 or an array's 7_2."""
+        for line in self.output("scontrol", "--oneliner", "show", "job").splitlines():
+            fields = dict(re.findall(r"(\w+)=(\S*)", line))
+            if job in (fields["JobId"], f"{fields.get('ArrayJobId')}_{fields.get('ArrayTaskId')}"):
+                return fields
+        raise AssertionError(f"SLURM does not know job {job}")
 
     def end_of(self, job):
         """Wait for a job's end, and return its state, exit code and number of restarts."""

@@ -1,4 +1,4 @@
-"""Every template on a real SLURM, under Open MPI."""
+"""Every template on a real SLURM, under Open MPI and MPICH."""
 
 import os
 import re
@@ -30,6 +30,7 @@ observe_every = 10.0
 """
 PMIX = ("--mpi", "pmix")
 MPIRUN = ("--launcher", "mpirun.openmpi --oversubscribe --bind-to none")
+MPICH_PYTHON = Path(__file__).parents[2] / ".venv/bin/python"
 
 
 @pytest.fixture(scope="module")
@@ -49,11 +50,9 @@ def unbroken(config):
     return paths
 
 
-def submit(slurm, *args, cwd=None):
+def submit(slurm, *args, cwd=None, python=sys.executable):
     """Return the ids of the jobs that `mpiswarm job` submits."""
-    printed = slurm.output(
-        sys.executable, "-m", "mpiswarm", "job", *args, "--time", "1h", "--submit", cwd=cwd
-    )
+    printed = slurm.output(python, "-m", "mpiswarm", "job", *args, "--time", "1h", "--submit", cwd=cwd)
     return re.findall(r"submitted job (\d+)", printed)
 
 
@@ -61,7 +60,7 @@ def freeze(slurm, job, run_file):
     """Halt a job's ranks while they write `run_file`, so that it cannot finish before its warning."""
     wait_until(run_file.with_name(run_file.name + ".lock").exists, f"a writer of {run_file}", pause=0.02)
     wait_until(run_file.exists, run_file, pause=0.02)
-    ranks = [process for process in slurm.processes(job) if process.cmdline()[:1] == [sys.executable]]
+    ranks = [process for process in slurm.processes(job) if process.cmdline()[1:3] == ["-P", "-m"]]
     assert ranks
     for rank in ranks:
         rank.suspend()
@@ -140,13 +139,25 @@ def test_an_array_task_requeues_itself_alone(slurm, config, unbroken, tmp_path):
     assert (tmp_path / "grid/summary.csv").read_text().count("finished") == 3
 
 
+@pytest.mark.skipif(not MPICH_PYTHON.with_name("mpiexec").exists(), reason="`make test` installs MPICH")
+@pytest.mark.parametrize("launcher", ["srun", "mpiexec"])
+def test_the_mpich_extra_works_with_no_further_option(slurm, config, unbroken, tmp_path, launcher):
+    output = tmp_path / "run.h5"
+    (job,) = submit(slurm, config, "-o", output, "-n", 2, "--launcher", launcher, python=MPICH_PYTHON)
+    warn(slurm, job, output)
+    wait_until(lambda: slurm.show(job)["Restarts"] == "1", "a requeue")
+    # MPICH waits by spinning, which is slow on a busy machine, so one process does the rest.
+    slurm.clear()
+    assert run_command("resume", output, timeout=600).returncode == 0
+    assert_same_run(output, unbroken[1])
+
+
 def test_a_failing_job_is_not_requeued_and_its_report_is_dropped(slurm, config, tmp_path):
-    # Unless told how, srun starts two copies of rank 0, which mpiswarm refuses.
-    job, report = submit(slurm, config, "-o", tmp_path / "run.h5", "-n", 2, "--mpi", "none", "--report")
+    options = ("-n", 2, "--set", "run.max_memory=1e-6", "--report", *PMIX)
+    job, report = submit(slurm, config, "-o", tmp_path / "run.h5", *options)
     assert slurm.end_of(job) == ("FAILED", "2:0", 0)
     assert slurm.end_of(report)[0] == "CANCELLED"
-    assert "--mpi=" in logs(tmp_path / "run.job")
-    assert not (tmp_path / "run.h5").exists()
+    assert logs(tmp_path / "run.job").count("raise run.max_memory") == 1
 
 
 def test_requeues_end_at_their_limit(slurm, config, tmp_path):
