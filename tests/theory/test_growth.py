@@ -9,6 +9,7 @@ from mpiswarm_analysis import theory
 from mpiswarm_analysis.growth import measure_growth, scale_density
 from mpiswarm_analysis.growth.fitting import fit_exponential
 from mpiswarm_analysis.growth.seeding import Wave, fitted_to
+from mpiswarm_analysis.growth.stepping import stepped_growth_rate
 from theory.cases import CURVES, POINTS, paper
 
 
@@ -30,7 +31,7 @@ def test_the_box_holds_whole_waves_and_the_range_of_the_force(k, scale):
     system = fitted_to(paper(), k, scale, 500).system
     waves = system.edges[0] * k / (2 * math.pi)
     assert waves == pytest.approx(round(waves))
-    assert min(system.edges) >= 3
+    assert min(system.edges) >= 2.5
     assert system.n >= 500
 
 
@@ -81,6 +82,31 @@ def test_free_particles_decay_at_the_kinetic_rate_at_any_density():
     assert found.error < 0.03
     assert found.growth_rate == pytest.approx(found.kinetic_growth_rate, abs=3 * found.error)
     assert found.frequency == pytest.approx(found.kinetic_frequency, abs=3 * found.frequency_error)
+
+
+@pytest.mark.parametrize(("point", "k", "angle"), [("A", 3.5, 0), ("D", 1, math.pi / 4), ("F", 2, 0)])
+def test_the_rate_for_finite_steps_tends_to_the_reference_in_proportion_to_dt(point, k, angle):
+    configs = [override(paper(point), {"run.dt": dt}) for dt in (1e-3, 5e-4)]
+    coarse, fine = (stepped_growth_rate(config, k, angle, point != "A", 20) for config in configs)
+    assert abs(coarse - fine) > 1e-5
+    assert 2 * fine - coarse == pytest.approx(reference(point, k, angle)["growth_rate"], abs=5e-6)
+
+
+@pytest.mark.slow
+def test_dense_particles_grow_at_the_kinetic_rate_of_their_steps():
+    config = override(paper("C"), {"run.dt": 0.1})
+    (found,) = measure_growth(config, 2.0, scale=100, pairs=10, duration=3.0)
+    assert found.kinetic_growth_rate == pytest.approx(reference("C", 2)["growth_rate"])
+    assert found.error < 0.02
+    assert found.growth_rate == pytest.approx(found.stepped_growth_rate, abs=3 * found.error)
+    assert found.growth_rate < found.kinetic_growth_rate - 3 * found.error
+
+
+def test_dense_particles_grow_at_the_kinetic_rate_and_sparse_ones_do_not():
+    sparse, dense = measure_growth(paper("C"), 2.0, scale=[1, 50], pairs=8, particles=1500, duration=1.0)
+    assert dense.growth_rate > 4 * dense.error
+    assert dense.growth_rate == pytest.approx(reference("C", 2)["growth_rate"], abs=3 * dense.error)
+    assert sparse.growth_rate < reference("C", 2)["growth_rate"] - 3 * sparse.error
 
 
 def test_a_seed_repeats_a_measurement_and_a_drawn_one_is_reported():

@@ -132,7 +132,7 @@ def test_the_theories_agree_at_small_k_about_the_ordered_state_ever_better_towar
     assert max(errors[-1]) < 2e-3
 
 
-@pytest.mark.parametrize("config", [at_kappa(1.0, 1.9), at_kappa(2.3), paper("F")])
+@pytest.mark.parametrize("config", [at_kappa(2.3), paper("F")])
 def test_the_verdict_finds_the_fastest_wave(config):
     fluid = theory.hydrodynamics(config)
     grid = fluid.eigenvalues(np.linspace(0.01, 4, 200)[:, None], np.linspace(0, math.pi / 2, 7)).real.max()

@@ -93,19 +93,32 @@ def _wavevectors(args: argparse.Namespace, config: Config) -> tuple[tuple[float,
 
 
 def _table(results: Sequence[Growth]) -> str:
-    rows = [("k", "scale", "particles", "kinetic", "hydrodynamic", "frequency", "kinetic", "")]
+    rows = [
+        (
+            "k",
+            "scale",
+            "particles",
+            "kinetic",
+            f"at dt = {results[0].dt:g}",
+            "hydrodynamic",
+            "frequency",
+            "kinetic",
+            "",
+        )
+    ]
     for r in results:
-        within = abs(r.growth_rate - r.kinetic_growth_rate) / r.error
+        within = abs(r.growth_rate - r.stepped_growth_rate) / r.error
         rows.append(
             (
                 f"{r.k:.4g}",
                 f"{r.scale:g}",
                 f"{r.growth_rate:.4f} +- {r.error:.4f}",
                 f"{r.kinetic_growth_rate:.4f}",
+                f"{r.stepped_growth_rate:.4f}",
                 f"{r.hydrodynamic_growth_rate:.4f}{'' if r.hydrodynamic_valid else ' (not valid)'}",
                 f"{r.frequency:.3f} +- {r.frequency_error:.3f}",
                 f"{r.kinetic_frequency:.3f}",
-                f"{within:.1f} errors from the kinetic rate" if r.resolved else "lost in noise: add --pairs",
+                f"{within:.1f} errors off at this dt" if r.resolved else "lost in noise: add --pairs",
             )
         )
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

@@ -2,6 +2,7 @@
 
 import math
 import secrets
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
@@ -15,10 +16,11 @@ import mpiswarm
 from mpiswarm import checks
 from mpiswarm.arrays import FloatArray
 from mpiswarm.config import resolve
-from mpiswarm.errors import InputError
+from mpiswarm.errors import InputError, StepWarning
 from mpiswarm.parameters import Config
 from mpiswarm_analysis.growth.fitting import fit_exponential, standard_error
 from mpiswarm_analysis.growth.seeding import MAX_PARTICLES, Wave, fitted_to
+from mpiswarm_analysis.growth.stepping import stepped_growth_rate
 from mpiswarm_analysis.theory import MeanField, hydrodynamics, mean_field, spectrum
 from mpiswarm_analysis.theory.diagram import Progress
 from mpiswarm_analysis.theory.kinetic import State
@@ -34,6 +36,7 @@ _SERIES = ("time", "amplitude", "amplitude_error")
 class Growth:
     """The measured rate of one mode at one density scale, beside what the theories predict.
 
+    `stepped_growth_rate` is the kinetic rate for Euler steps of length `dt`: the limit of high density.
     Errors are bootstrap standard errors over the `pairs` of runs. The fit covers the times up to `until`, and
     is not `resolved` if the mode sank into the noise at once. `amplitude` and `amplitude_error` (len(time),)
     are the modulus of the ensemble's mean, in units of the seeded amplitude.
@@ -45,6 +48,7 @@ class Growth:
     growth_rate: float
     error: float
     kinetic_growth_rate: float
+    stepped_growth_rate: float
     hydrodynamic_growth_rate: float
     hydrodynamic_valid: bool
     frequency: float
@@ -73,6 +77,7 @@ class _Experiment:
     scale: float
     wave: Wave
     sigma: complex
+    stepped: float
     steps: tuple[int, ...]
 
 
@@ -128,6 +133,7 @@ def measure_growth(
                 angle=wave.angle,
                 scale=experiment.scale,
                 kinetic_growth_rate=experiment.sigma.real,
+                stepped_growth_rate=experiment.stepped,
                 kinetic_frequency=abs(experiment.sigma.imag),
                 hydrodynamic_growth_rate=float(fluid.eigenvalues(wave.k, wave.angle, state=state)[0].real),
                 hydrodynamic_valid=fluid.valid,
@@ -175,8 +181,10 @@ def _plan(
     samples = min(last, max(_SAMPLES, math.ceil(abs(sigma.imag) * duration)))
     steps = tuple(round(last * i / samples) for i in range(samples + 1))
     wave = Wave.leading(modes, k, angle, mean_field(config) if state == "auto" else MeanField(0.0, 0.0))
+    stepped = stepped_growth_rate(config, k, angle, wave.state.ordered, modes.truncation)
     return [
-        _Experiment(fitted_to(config, k, scale, particles), scale, wave, sigma, steps) for scale in scales
+        _Experiment(fitted_to(config, k, scale, particles), scale, wave, sigma, stepped, steps)
+        for scale in scales
     ]
 
 
@@ -187,7 +195,9 @@ def _run_pair(amplitude: float, run: tuple[_Experiment, tuple[int, ...]]) -> Com
     system = replace(experiment.config.system, seed=int(rng.integers(2**63)))
     series = []
     for start in experiment.wave.twins(system, amplitude, rng):
-        simulation = mpiswarm.Simulation(replace(experiment.config, system=system), start)
+        # The result states what the step costs, which says more than a warning from each run would.
+        with warnings.catch_warnings(action="ignore", category=StepWarning):
+            simulation = mpiswarm.Simulation(replace(experiment.config, system=system), start)
         values = []
         for step in experiment.steps:
             simulation.advance(step - simulation.step)

@@ -16,7 +16,7 @@ from mpiswarm_analysis.theory import MeanField, Spectrum
 from mpiswarm_analysis.theory.medium import ComplexArray
 
 MAX_PARTICLES = 10_000_000
-_SHORTEST_SIDE = 3.0
+_SHORTEST_SIDE = 2.5
 """In units of l_s: room for the force's range and a margin on either side of a particle."""
 _DEEPEST = 0.9
 """The most by which a wave may thin out the particles of one heading."""

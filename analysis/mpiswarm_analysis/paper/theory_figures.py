@@ -183,13 +183,20 @@ def _hydrodynamic_map(config: Config, diagram: theory.PhaseDiagram, lines: theor
     for ax, title in ((alone, "Hydrodynamic theory"), (both, "Against the kinetic theory")):
         valid = maps.draw_validity(lines, ax, "#DDDDDD")
         maps.span(lines.plane, maps.draw_critical_lines(lines, ax)).set_title(title, fontsize=10)
-        ax.axline((0, asymptote), slope=-1, color="black", linestyle=":", linewidth=1, label="its asymptote")
+        ax.axline(
+            (0, asymptote),
+            slope=-1,
+            color="black",
+            linestyle=":",
+            linewidth=1,
+            label="asymptote of the bands",
+        )
         ax.label_outer()
     for text, place in (
         ("disordered,\nstable", (0.5, -2.5)),
         ("disordered,\nclusters", (2.9, 0.7)),
-        ("ordered,\nstable", (-2.5, 1.3)),
-        ("ordered,\nunstable", (0.8, 3.2)),
+        ("ordered,\nno bands", (-2.5, 1.3)),
+        ("ordered,\nbands", (0.8, 3.2)),
     ):
         alone.text(*place, text, ha="center", va="center", fontsize=9)
     x, y = np.meshgrid(diagram.plane.x, diagram.plane.y)

@@ -6,10 +6,11 @@ from itertools import cycle
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullLocator
 
 from mpiswarm.parameters import Config
 from mpiswarm_analysis.growth import Growth
-from mpiswarm_analysis.plots.style import COLOURS, axes, new_figure
+from mpiswarm_analysis.plots.style import COLOURS, GREY, axes, new_figure
 from mpiswarm_analysis.plots.theory import GROWTH_LABEL, draw_dispersion, wavenumbers_around
 from mpiswarm_analysis.theory import dispersion, hydrodynamics
 from mpiswarm_analysis.theory.kinetic import State
@@ -50,7 +51,10 @@ def draw_approach(results: Sequence[Growth], ax: Axes | None = None) -> Axes:
     for k, colour in zip(wavenumbers, cycle(COLOURS), strict=False):
         same = [result for result in results if result.k == k]
         ax.axhline(same[0].kinetic_growth_rate, color=colour, linewidth=1)
+        ax.axhline(same[0].stepped_growth_rate, color=colour, linewidth=1, linestyle=":")
         _rates(ax, same, "scale", colour, f"$k$ = {k:.3g}")
+    ax.plot([], [], color=GREY, linewidth=1, label="kinetic")
+    ax.plot([], [], ":", color=GREY, linewidth=1, label=f"kinetic, steps of {results[0].dt:g}")
     ax.set(xscale="log", xlabel="density scale $f$", ylabel=GROWTH_LABEL)
     if len(wavenumbers) <= _MOST_LABELS:
         ax.legend(fontsize=8, edgecolor="none", framealpha=0.9)
@@ -70,6 +74,9 @@ def draw_amplitudes(results: Sequence[Growth], ax: Axes | None = None) -> Axes:
             result.time, np.exp(result.kinetic_growth_rate * result.time), "--", color=colour, linewidth=1
         )
     ax.set(yscale="log", xlabel="$t$", ylabel="amplitude / seeded amplitude")
+    ax.yaxis.set(
+        major_locator=LogLocator(subs=(1, 2, 3, 5)), major_formatter="{x:g}", minor_locator=NullLocator()
+    )
     ax.margins(x=0)
     if len(results) <= _MOST_LABELS:
         ax.legend(fontsize=8, edgecolor="none", framealpha=0.9)

@@ -67,16 +67,19 @@ def draw_kinetic_boundary(diagram: PhaseDiagram, ax: Axes | None = None, colour:
 
 
 def draw_validity(lines: CriticalLines, ax: Axes, colour: str | None = None) -> Patch:
-    """Dot, or fill with `colour`, the region in which hydrodynamics is valid. Return a patch for a legend."""
+    """Outline, or fill with `colour`, the region where hydrodynamics holds. Return a patch for a legend."""
     fine = lines.plane.refined(5 * max(len(lines.plane.x), len(lines.plane.y)))
     factors = len(fine.y) / len(lines.plane.y), len(fine.x) / len(lines.plane.x)
     kappa, lambda_4 = (
         zoom(lines.fields[name], factors, order=1, mode="nearest") for name in ("kappa", "lambda_4")
     )
     valid = (lambda_4 > 0) & (kappa >= 0) & (kappa <= kappa_bound())
-    fill, hatch = (colour, None) if colour else ("none", "..")
-    ax.contourf(fine.x, fine.y, valid, levels=[0.5, 1.5], colors=[fill], hatches=[hatch], zorder=2)
-    return Patch(facecolor=fill, hatch=hatch, linewidth=0, label="hydrodynamics valid")
+    label = "hydrodynamics valid"
+    if colour:
+        ax.contourf(fine.x, fine.y, valid, levels=[0.5, 1.5], colors=[colour], zorder=2)
+        return Patch(facecolor=colour, label=label)
+    draw_lines(fine.zeros(valid - 0.5), ax, color=COLOURS[4], linewidth=1.2)
+    return Patch(fill=False, edgecolor=COLOURS[4], linewidth=1.2, label=label)
 
 
 def draw_modes(diagram: PhaseDiagram, ax: Axes) -> list[Patch]:
