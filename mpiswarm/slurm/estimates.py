@@ -2,10 +2,10 @@
 
 import math
 import shutil
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mpiswarm.errors import InputError
-from mpiswarm.limits import disk_bytes, max_ranks, memory_bytes, step_warning
+from mpiswarm.limits import check_memory, disk_bytes, max_ranks, memory_bytes, step_warning
 from mpiswarm.slurm.resources import LONGEST_WARNING, Resources
 from mpiswarm.slurm.studies import Study
 
@@ -25,6 +25,11 @@ class Estimate:
 
 def estimate(study: Study, resources: Resources) -> Estimate:
     """Return the needs of a study, with a note on each doubt. Refuse a job that is sure to lack memory."""
+    share = max(study.ranks_per_run, resources.ranks // len(study.runs))
+    for config in study.runs:
+        # Only the limits that hold on any machine: this one's memory says nothing of the compute nodes.
+        unbounded = replace(config.run, max_memory=config.run.max_memory or 1e20)
+        check_memory(replace(config, run=unbounded), share, ranks_on_node=1)
     memory = max(memory_bytes(config, study.ranks_per_run) for config in study.runs)
     disk = sum(map(disk_bytes, study.runs))
     enough = f"--mem-per-cpu {100 * math.ceil(1.5 * memory / 2**20 / 100)}M"
@@ -50,6 +55,11 @@ def estimate(study: Study, resources: Resources) -> Estimate:
         notes.append(f"writing a restart point may take {writing} s; raise --time or --warning")
     if study.is_sweep and resources.ranks > (usable := sum(map(max_ranks, study.runs))):
         raise InputError(f"the boxes of all points together fit {usable} ranks; use {usable} tasks or fewer")
+    if resources.ranks > len(study.runs) * study.ranks_per_run:
+        notes.append(
+            f"{len(study.runs)} points may leave some of {resources.ranks} ranks idle; lower --tasks, or "
+            "set a larger --ranks-per-point"
+        )
     return Estimate(memory, disk, warning, tuple(notes))
 
 

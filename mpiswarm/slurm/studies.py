@@ -80,7 +80,10 @@ def _checked_output(output: Path | None, example: str) -> Path:
         raise InputError(f"the job has nowhere to write; add -o {example}")
     # Not resolved: compute nodes may know a folder only by the link that the user went through.
     output = output.absolute()
-    return output.resolve() if output.name in ("", "..") else output
+    output = output.resolve() if output.name == ".." else output
+    if not output.name:
+        raise InputError(f"the job cannot write to {output} itself; use -o {example}")
+    return output
 
 
 def _resume_options(config: Config, output: Path) -> tuple[str, ...]:

@@ -164,7 +164,8 @@ def _expand(key: str, item: str) -> list[Any]:
     if first * last <= 0 or min(abs(first), abs(last)) < 1e-30:
         raise InputError(f"{key}={item} is logarithmic, so its ends must have one sign and not be 0")
     # Rounding hides the last bits of pow, which differ between machines.
-    return [float(f"{float(first) * float(last / first) ** float(share):.12g}") for share in shares]
+    values = [float(f"{float(first) * float(last / first) ** float(share):.12g}") for share in shares]
+    return [round(value) for value in values] if key == "system.n" else values
 
 
 def _check_count(count: int) -> None:

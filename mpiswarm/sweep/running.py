@@ -125,7 +125,7 @@ def _run_all(
     teams = math.ceil(team.size / size)
     queue = team.by_root(lambda: _new_queue(todo[0])) if teams > 1 else sweep.path
     failure = None
-    with split(team, size) as group:
+    with split(team, size, busy=len(todo)) as group:
         indices = draw(queue, [point.index for point in todo], team.rank // size, teams)
         try:
             while not any(group.gather_all(stop.reason)):

@@ -153,11 +153,13 @@ def test_the_mpich_extra_works_with_no_further_option(slurm, config, unbroken, t
 
 
 def test_a_failing_job_is_not_requeued_and_its_report_is_dropped(slurm, config, tmp_path):
-    options = ("-n", 2, "--set", "run.max_memory=1e-6", "--report", *PMIX)
+    options = ("-n", 2, "--sbatch", "hold", "--report", *PMIX)
     job, report = submit(slurm, config, "-o", tmp_path / "run.h5", *options)
+    (tmp_path / "run.h5").write_text("put here while the job waited")
+    slurm.output("scontrol", "release", f"{job},{report}")
     assert slurm.end_of(job) == ("FAILED", "2:0", 0)
     assert slurm.end_of(report)[0] == "CANCELLED"
-    assert logs(tmp_path / "run.job").count("raise run.max_memory") == 1
+    assert logs(tmp_path / "run.job").count("mpiswarm: error") == 1
 
 
 def test_requeues_end_at_their_limit(slurm, config, tmp_path):

@@ -151,6 +151,9 @@ def test_times_mean_what_they_mean_to_sbatch(text, limit):
         (("-o", "a\\b.h5"), "backslash"),
         (("-o", "small.toml"), "not a run file"),
         (("--set", "system.initial=missing.csv"), "missing.csv"),
+        (("--set", "run.max_memory=1e-6"), "raise run.max_memory"),
+        (("--set", "system.n=1e12", "--set", "system.box=1e6"), "that ids can tell apart"),
+        ((*SEEDS, "-o", "/"), "use -o DIR"),
         (("--submit",), "sbatch is not on PATH"),
     ],
 )

@@ -33,6 +33,10 @@ def test_lists_and_ranges(text, values):
     assert parse_axes([f"key={text}"]) == {"key": values}
 
 
+def test_a_logarithmic_range_of_n_is_rounded_to_whole_particles():
+    assert parse_axes(["system.n=100:1000:3:log"]) == {"system.n": (100, 316, 1000)}
+
+
 @settings(derandomize=True, deadline=None, max_examples=50)
 @given(st.integers(-999, 999), st.integers(1, 99), st.integers(2, 30))
 def test_a_range_gives_the_floats_that_typing_its_values_gives(first, step, count):
