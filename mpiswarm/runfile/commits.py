@@ -138,17 +138,18 @@ class CommitFile:
         return [(offset, self._overlay.bytes_at(offset, length)) for offset, length in sorted(spans)]
 
     def _in_safe_order(self, changes: list[Patch], shrinking: bool) -> list[Patch]:
+        """Return the changes with the chunk indexes before the lengths, or after them when shrinking."""
         first_page, *others = changes
 
-        def turn(change: Patch) -> int:
-            # A full node hands some of its chunks to a new one. Its parent must point there before it forgets
-            # them. A node that only reuses the space of a dropped one is new, and goes first with the data.
+        def turn(change: Patch) -> tuple[int, int]:
             offset, data = change
             if not data.startswith(_NODE):
-                return -256
+                return 2, -offset  # Contents lie after the headers that describe them.
             old = os.pread(self._fd, _NODE_FIRST_CHUNK.stop, offset)
-            known = old.startswith(_NODE) and old[_NODE_FIRST_CHUNK] == data[_NODE_FIRST_CHUNK]
-            return -data[_NODE_LEVEL] if known else -256
+            if not old.startswith(_NODE) or old[_NODE_FIRST_CHUNK] != data[_NODE_FIRST_CHUNK]:
+                return 0, 0  # A new node, in space that a resume has freed.
+            # A full node hands chunks to a new one. Its parent must point there before it forgets them.
+            return 1, -data[_NODE_LEVEL]
 
         others.sort(key=turn)
         return [first_page, *others] if shrinking else [*others, first_page]

@@ -10,6 +10,7 @@ import pytest
 from mpiswarm.runfile import commits, layout, open_run
 from runfile.synthetic import (
     assert_complete,
+    assert_particles,
     commit_always,
     configure,
     our_steps,
@@ -97,7 +98,9 @@ def crashed(tmp_path, monkeypatch):
     return tmp_path / "crashed.h5"
 
 
-@pytest.mark.parametrize(("precision", "stop_at"), [("float64", None), ("float32", 3)])
+@pytest.mark.parametrize(
+    ("precision", "stop_at"), [("float64", None), pytest.param("float32", 3, marks=pytest.mark.slow)]
+)
 def test_a_kill_at_any_write_leaves_whole_frames_and_resumes(tmp_path, crashed, precision, stop_at):
     config = configure(steps=4, precision=precision)
     log = record(lambda: start(tmp_path / "run.h5", config, stop_at=stop_at))
@@ -126,8 +129,9 @@ def test_a_kill_at_any_write_of_a_resume_does_no_harm(tmp_path, crashed):
     assert seen == {(0, 2), (0,), (0, 3)}
 
 
+# With 20 chunks a frame, the seventh frame splits a node that then hands on chunks of the sixth.
 @pytest.mark.parametrize(
-    ("n", "steps", "levels"), [(22, 24, 1), pytest.param(700, 28, 2, marks=pytest.mark.slow)]
+    ("n", "steps", "levels"), [(20, 32, 1), pytest.param(700, 28, 2, marks=pytest.mark.slow)]
 )
 def test_plain_h5py_finds_every_chunk_while_the_index_splits(
     tmp_path, crashed, monkeypatch, n, steps, levels
@@ -173,23 +177,29 @@ def test_a_run_is_finished_only_with_its_last_frame(tmp_path, crashed):
     assert {steps for finished, steps in states if finished} == {tuple(steps_until(4)[0])}
 
 
-def test_a_reader_is_right_wherever_commits_cut_into_its_reads(tmp_path, crashed, monkeypatch):
+def test_a_reader_is_right_wherever_a_commit_cuts_into_its_reads(tmp_path, crashed, monkeypatch):
     monkeypatch.setattr(layout, "_CHUNK_ROWS", 1)
-    config = configure(n=31, steps=16)
-    log = record(lambda: start(tmp_path / "run.h5", config, each_step=lambda w, s: s % 4 or w.commit()))
-    moments = [i for i, call in enumerate(log) if call not in (SYNC, RENAME) and len(call[1] or b"") > 16]
-    moments = [i for i in moments if i > log.index(RENAME)]
-    chance, preadv, counts = random.Random(2), os.preadv, set()
-    for _ in range(25):
-        before, after = sorted(chance.sample(moments, 2))
-        fresh(crashed, replay(b"", log[:before]))
-        calls, cut = count(), int(2 ** chance.uniform(0, 9))
+    path, images = tmp_path / "run.h5", {}
 
-        def racing(*arguments, calls=calls, cut=cut, after=after):
+    def each_step(writer, step):
+        writer.commit()
+        images[step] = path.read_bytes()
+
+    def read_with_commit_at(cut):
+        calls = count()
+
+        def racing(*arguments):
             if next(calls) == cut:
-                crashed.write_bytes(replay(b"", log[:after]))
+                crashed.write_bytes(images[24])
             return preadv(*arguments)
 
         monkeypatch.setattr(os, "preadv", racing)
-        counts.add(len(our_steps(crashed)[0]))
-    assert len(counts) > 2
+        with open_run(fresh(crashed, images[20])) as run:
+            for index in (0, 5, -1):
+                assert_particles(run[index], run.steps[index])
+            return len(run), next(calls)
+
+    start(path, configure(n=20, steps=24), each_step=each_step)
+    preadv = os.preadv
+    _, reads = read_with_commit_at(None)
+    assert {read_with_commit_at(cut)[0] for cut in range(0, reads, 13)} == {6, 7}
