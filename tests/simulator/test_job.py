@@ -1,6 +1,7 @@
 """`mpiswarm job` and the logic of its scripts, with stand-ins. tests/cluster has them on a real SLURM."""
 
 import os
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -253,3 +254,14 @@ def test_the_report_is_submitted_to_wait_for_the_run(config, stand_in):
     assert command("job", config, "-o", "out.h5", "--report", "--submit") == 0
     run, analysis = (str(Path(f"out.job/{name}.sbatch").absolute()) for name in ("run", "analysis"))
     assert sbatch() == ["--parsable", run, "--parsable", "--dependency=afterok:41", analysis]
+
+
+def test_the_job_commands_in_the_docs_work(config, stand_in):
+    stand_in("sbatch", "echo 1")
+    page = (DATA.parents[1] / "docs/cluster.md").read_text().replace("\\\n", "")
+    examples = re.findall(r"mpiswarm (job \w+\.toml [^`\n]*)", page)
+    assert len(examples) >= 5
+    for name in ("big.toml", "flock.toml"):
+        assert command("init", "flock", "-o", name) == 0
+    for example in examples:
+        assert command(*example.split()) == 0, example
