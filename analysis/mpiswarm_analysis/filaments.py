@@ -22,8 +22,8 @@ _FARTHEST, _ALWAYS = 0.9, 0.2
 _MEDIANS = 5.0
 # Where lanes cross, a heading over 45° off counts as much as this distance, in radii.
 _MISALIGNMENT = 0.5
-# An open end lies at the first gap of this many mean spacings between members.
-_END_GAP = 9.0
+# An open end lies where the members thin out to this share of their mean number per length.
+_TIP_DENSITY = 0.2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -241,9 +241,9 @@ def _measure(
     length = arc[-1]
     if not chain.closed:
         stations = np.sort(along[member & aligned])
-        gap = _END_GAP * (arc[-2] - arc[1] + radius) / len(stations)
-        low = max(0.0, -_tip(-stations[::-1], -arc[1 + chain.doubtful[0]], gap))
-        high = min(arc[-1], _tip(stations, arc[-2 - chain.doubtful[1]], gap))
+        sparse = _TIP_DENSITY * len(stations) / (arc[-2] - arc[1] + radius)
+        low = max(0.0, -_tip(-stations[::-1], -arc[1 + chain.doubtful[0]], sparse))
+        high = min(arc[-1], _tip(stations, arc[-2 - chain.doubtful[1]], sparse))
         member &= (along >= low) & (along <= high)
         line = points_at(line, arc, np.concatenate([[low], arc[(arc > low) & (arc < high)], [high]]))
         length = high - low
@@ -263,7 +263,10 @@ def _measure(
     )
 
 
-def _tip(stations: FloatArray, last_bead: float, gap: float) -> float:
-    """Walk on from the last bead through rising stations, and return the last one before a gap."""
-    ahead = np.concatenate([[last_bead], stations[stations > last_bead], [np.inf]])
-    return float(ahead[np.argmax(ahead[1:] - ahead[:-1] > gap)])
+def _tip(stations: FloatArray, last_bead: float, sparse: float) -> float:
+    """Return the rising station past the last bead up to which members most exceed `sparse` per length.
+
+    Unlike stopping at the first gap, this is misled neither by a chance gap nor by the gas beyond.
+    """
+    ahead = np.concatenate([[last_bead], stations[stations > last_bead]])
+    return float(ahead[np.argmax(np.arange(len(ahead)) - sparse * ahead)])

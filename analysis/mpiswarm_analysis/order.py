@@ -1,8 +1,9 @@
 """Polar, spatial and nematic order: series, time means, and the floors that a random gas sets."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -83,7 +84,7 @@ def order_series(source: Source, frames: Iterable[int] | None = None) -> OrderSe
             columns = (recorded.polar_order, recorded.spatial_order, recorded.nematic_order)
             return OrderSeries(recorded.time, *columns, source.n, floors)
     indices = list(range(len(source)) if frames is None else frames)
-    values = np.array([_measure(source, i) for i in progress(indices, "frames")]).reshape(-1, 3)
+    values = np.array(list(_measure(source, indices))).reshape(-1, 3)
     return OrderSeries(source.times[indices], values[:, 0], values[:, 1], values[:, 2], source.n, floors)
 
 
@@ -107,12 +108,14 @@ def summarise_order(
     )
 
 
-def _measure(source: Source, index: int) -> tuple[float, float, float]:
-    occupancy = Occupancy(source.box, source.l_s, source.n)
-    sums = np.zeros(2, complex)
-    for first in progress(range(0, source.n, _ROWS_AT_ONCE), "million rows"):
-        part = source.read(index, slice(first, min(first + _ROWS_AT_ONCE, source.n)))
+def _measure(source: Source, indices: list[int]) -> Iterator[tuple[float, float, float]]:
+    starts = range(0, source.n, _ROWS_AT_ONCE)
+    for index, first in progress(product(indices, starts), "reading", len(indices) * len(starts)):
+        if first == 0:
+            occupancy, sums = Occupancy(source.box, source.l_s, source.n), np.zeros(2, complex)
+        part = source.read(index, slice(first, first + _ROWS_AT_ONCE))
         occupancy.add(part.position)
         sums += heading_sums(part.angle)
-    polar, nematic = np.minimum(1.0, np.abs(sums) / source.n)
-    return polar, occupancy.spatial_order(), nematic
+        if first == starts[-1]:
+            polar, nematic = np.minimum(1.0, np.abs(sums) / source.n)
+            yield polar, occupancy.spatial_order(), nematic

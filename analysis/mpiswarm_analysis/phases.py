@@ -22,7 +22,7 @@ PHASES = ("gas", "flock", "bands", "moving cluster", "clusters", "filaments")
 
 _FILAMENT_FRACTION = 0.2
 _POLAR_ORDER, _POLAR_FLOORS = 0.3, 3.0
-_LOCAL_POLAR = 0.5
+_PATCHY, _LOCAL_POLAR, _FLOCKING = 0.3, 0.5, 0.7
 _CLUSTERED, _CONDENSED = 2.0, 4.0
 _BAND_ALIGNMENT = 0.7
 
@@ -129,8 +129,12 @@ def _decide(numbers: PhaseNumbers) -> tuple[str, str]:
     if math.isfinite(numbers.local_polar):
         order += f", neighbours' cos Δφ = {numbers.local_polar:.2f}"
     packing = f"compression {numbers.compression:.1f}"
-    if not ordered and not numbers.local_polar >= _LOCAL_POLAR:
-        return "clusters" if numbers.compression >= _CLUSTERED else "gas", f"{order}, {packing}"
+    clustered = numbers.compression >= _CLUSTERED
+    if not (ordered or numbers.local_polar >= (_LOCAL_POLAR if clustered else _FLOCKING)):
+        if clustered:
+            return "clusters", f"{order}, {packing}"
+        patches = "; aligned in patches, but not as a whole" if numbers.local_polar >= _PATCHY else ""
+        return "gas", f"{order}, {packing}{patches}"
     if ordered and numbers.band_alignment >= _BAND_ALIGNMENT:
         return (
             "bands",

@@ -16,7 +16,7 @@ parser.add_argument("output", metavar="OUT.pdf")
 parser.add_argument("--filaments", action="store_true")
 args = parser.parse_args()
 
-figure = Figure(figsize=(12, 3.2), layout="constrained")
+figure = Figure(figsize=(12, 3.6), layout="constrained")
 panels = figure.subplots(1, 4, sharey=True)
 with analysis.open_input(args.run) as source:
     for ax, index in zip(panels, np.linspace(0, len(source) - 1, 5)[1:].round().astype(int), strict=True):

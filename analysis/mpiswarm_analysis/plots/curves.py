@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from mpiswarm.arrays import FloatArray
 from mpiswarm_analysis.plots.style import COLOURS, GREY, LABELS, axes, new_figure
@@ -67,8 +67,7 @@ def plot_size_distribution(distribution: "SizeDistribution", ax: Axes | None = N
     count = np.histogram(distribution.size, rims, weights=distribution.count)[0] / np.diff(rims)
     centre = np.sqrt(rims[:-1] * (rims[1:] - 1))
     ax.loglog(centre[count > 0], count[count > 0], "o", ms=4)
-    ax.set(xlabel="cluster size $s$", ylabel="clusters of size $s$ per frame")
-    return ax
+    return _finish(ax, "cluster size $s$", "clusters of size $s$ per frame")
 
 
 def plot_structure_factor(structure: "StructureFactor", ax: Axes | None = None) -> Axes:
@@ -172,5 +171,16 @@ def _two_scales(ax: Axes | None, x: FloatArray, *curves: tuple[np.ndarray, str])
 
 def _finish(ax: Axes, xlabel: str, ylabel: str) -> Axes:
     ax.set(xlabel=xlabel, ylabel=ylabel)
-    ax.legend(frameon=False, fontsize=8)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False, fontsize=8)
+    # On a short logarithmic axis, matplotlib's own labels run into each other.
+    for axis in (ax.xaxis, ax.yaxis):
+        low, high = axis.get_view_interval()
+        if high < 100 * low:
+            axis.set_major_formatter(FuncFormatter(_round_label))
+            axis.set_minor_formatter(FuncFormatter(_round_label))
     return ax
+
+
+def _round_label(value: float, _: int | None) -> str:
+    return f"{value:g}" if f"{value:.1e}"[:3] in ("1.0", "2.0", "5.0") else ""

@@ -159,7 +159,7 @@ def _map_axes(ax: Axes | None, box: tuple[float, float], region: Region | None) 
         )
     shape = (y1 - y0) / (x1 - x0)
     width = float(np.clip(4.2 / math.sqrt(shape), 2.0, 8.0))
-    ax = axes(ax, size=(1.2 * width + 0.7, float(np.clip(width * shape, 1.0, 7.0)) + 0.75))
+    ax = axes(ax, size=(1.2 * width + 0.7, float(np.clip(width * shape, 1.0, 7.0)) + 0.9))
     ax.set(xlim=(x0, x1), ylim=(y0, y1), xlabel="$x$", ylabel="$y$", aspect="equal")
     return ax, (x0, x1, y0, y1)
 

@@ -32,7 +32,9 @@ def direction_colours(angle: FloatArray) -> FloatArray:
 
 def draw_wheel(ax: Axes, label: str = "heading", harmonic: int = 1) -> None:
     """Put a colour wheel beside the top right corner of `ax`. With `harmonic` 2, opposite sides match."""
-    corner = ax.inset_axes((1.02, 0.85, 0.15, 0.15), anchor="NW")
+    sides = np.array([np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim())])
+    width, height = np.minimum(0.15 * math.sqrt(sides.prod()) / sides, 0.8)
+    corner = ax.inset_axes((1 + width / 7, 1 - height, width, height), anchor="NW")
     x, y = np.meshgrid(*[np.linspace(-1, 1, 96)] * 2)
     colours = direction_colours(harmonic * np.arctan2(y, x))
     image = corner.imshow(colours, origin="lower", extent=(-1, 1, -1, 1))
