@@ -23,7 +23,7 @@ T = TypeVar("T")
 # A commit waits for the disk, so commits are spaced to take a small share of the time, within bounds.
 _COMMIT_SHARE = 0.005
 _SHORTEST_WAIT = 0.25
-_LONGEST_FRAME_WAIT = 2.0
+_LONGEST_FRAME_WAIT = 5.0
 _LONGEST_SAMPLE_WAIT = 30.0
 # A run cannot resume from a float32 frame, so one gets an exact copy if the last is this many seconds old.
 _EXACT_COPY_SECONDS = 10.0
