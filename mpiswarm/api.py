@@ -102,8 +102,9 @@ def simulate(
 ) -> Result:
     """Run `config` to its end, into the run file `output` or else in memory.
 
-    After `max_walltime` seconds the run stops, unfinished. With a file, so it does on SIGUSR1 and SIGTERM, and
-    Ctrl-C saves the state before it interrupts. Under mpiexec all ranks of `comm`, by default all, must call this.
+    After `max_walltime` seconds the run stops, unfinished. With a file, so it does on SIGUSR1 and SIGTERM,
+    and Ctrl-C saves the state before it interrupts. Under mpiexec all ranks of `comm`, by default all, must
+    call this.
     """
     if output is None:
         return _in_memory(Simulation(config, comm=comm), progress, max_walltime)
@@ -151,7 +152,11 @@ def _in_memory(simulation: Simulation, progress: bool, max_walltime: float | Non
     with aborting_on_failure():
         result = Result(Loop(simulation._slab, samples, StopRequest(max_walltime), progress).run(), None)
     steps = np.array(samples.steps, dtype=np.int64)
-    result.observables = Observables(steps, steps * result.config.run.dt, *np.array(samples.values).T.copy())
+    result.observables = Observables(
+        steps,
+        steps.astype(np.float64) * result.config.run.dt,
+        *np.array(samples.values, dtype=np.float64).T.copy(),
+    )
     result.frame = simulation.frame()
     return result
 

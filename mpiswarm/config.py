@@ -40,7 +40,7 @@ def override(config: Config, overrides: Overrides) -> Config:
 
 
 def resolve(config: Config) -> Config:
-    """Return `config` with `system.n` filled in from the file that `system.initial` names, if it is absent."""
+    """Return `config` with `system.n`, if it is absent, filled in from the file `system.initial`."""
     if config.system.n is not None:
         return config
     from mpiswarm.starts import open_start

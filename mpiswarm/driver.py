@@ -70,8 +70,8 @@ def resume_run(
         _check_same_physics(writer.config, config, Path(path))
         if config.run.steps < step:
             raise InputError(
-                f"run.t_end = {config.run.t_end:g} lies before t = {step * config.run.dt:g}, which {path} has "
-                "reached; give a later time"
+                f"run.t_end = {config.run.t_end:g} lies before t = {step * config.run.dt:g}, which "
+                f"{path} has reached; give a later time"
             )
         if writer.finished and config.run.steps == step:
             return Outcome(writer.config, step, finished=True)
@@ -86,9 +86,8 @@ def resume_run(
 
 
 def _check_memory(config: Config, team: Team) -> None:
-    ranks_on_node = team.ranks_on_this_node()
     with team.together():
-        limits.check_memory(config, team.size, ranks_on_node)
+        limits.check_memory(config, team.size, team.ranks_on_this_node())
 
 
 def _check_same_physics(old: Config, new: Config, path: Path) -> None:
@@ -97,8 +96,9 @@ def _check_same_physics(old: Config, new: Config, path: Path) -> None:
     for section, key in fixed:
         if before[section][key] != after[section].get(key):
             raise InputError(
-                f"{section}.{key} cannot change on resume, as {path} would then hold two different runs; to go on "
-                f'from its last frame with other physics, begin a new run with system.initial = "{path}"'
+                f"{section}.{key} cannot change on resume, as {path} would then hold two different runs; "
+                "to go on from its last frame with other physics, begin a new run with "
+                f'system.initial = "{path}"'
             )
 
 

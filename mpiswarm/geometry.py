@@ -1,4 +1,4 @@
-"""The lengths that follow from a configuration: the lattice of positions, the reach of the list, the slabs."""
+"""The lengths that follow from a configuration: the lattice of positions, the list's reach, the slabs."""
 
 import math
 from dataclasses import dataclass

@@ -14,9 +14,9 @@ from mpiswarm.parameters import MAX_PARTICLES, Config, Curve, strength_at
 BYTES_PER_PARTICLE = 120
 """A particle's state, twice over for sorting, with its indices and bins."""
 
-_BYTES_TO_NORMALIZE = 48
+_BYTES_TO_NORMALIZE = 8
 _INTERPRETER_BYTES = 250_000_000
-_MOST_ROWS = 2**30
+_MOST_ROWS = 2**29
 
 
 def max_ranks(config: Config) -> int:
@@ -28,8 +28,8 @@ def check_ranks(config: Config, ranks: int) -> None:
     """Refuse more ranks than there can be slabs."""
     if ranks > (most := max_ranks(config)):
         raise InputError(
-            f"{ranks} ranks are too many: box {max(config.system.edges):g} fits at most {most} slabs of width "
-            f"{NARROWEST_SLAB * config.model.l_s:g}; use {most} ranks or fewer"
+            f"{ranks} ranks are too many: box {max(config.system.edges):g} fits at most {most} slabs "
+            f"of width {NARROWEST_SLAB * config.model.l_s:g}; use {most} ranks or fewer"
         )
 
 
@@ -58,8 +58,9 @@ def check_memory(config: Config, ranks: int, ranks_on_node: int) -> None:
     if needed > allowed:
         cure = "raise run.max_memory" if allowed == config.run.max_memory * 1e9 else "use more nodes"
         raise InputError(
-            f"system.n = {n:,} at density {config.system.density:.3g} needs {gigabytes(needed)} of memory on each "
-            f"of {ranks} rank(s), and a rank may use {gigabytes(allowed)}; lower system.n or {cure}"
+            f"system.n = {n:,} at density {config.system.density:.3g} needs {gigabytes(needed)} of "
+            f"memory on each of {ranks} rank(s), and a rank may use {gigabytes(allowed)}; "
+            f"lower system.n or {cure}"
         )
     if n > MAX_PARTICLES:
         raise InputError(
@@ -79,12 +80,13 @@ def step_warning(config: Config) -> str | None:
         "model.mu_m turns a particle by": strongest(model.mu_m, model.l_c, model.l_s) * neighbours,
     }
     cause, rate = max(rates.items(), key=lambda item: item[1])
+    too_large = f"run.dt = {dt:g} is too large"
     if rate * dt > 0.5:
-        return f"run.dt = {dt:g} is too large: in one step {cause} {rate * dt:.2g} rad; use dt <= {0.25 / rate:.2g}"
+        return f"{too_large}: in one step {cause} {rate * dt:.2g} rad; use dt <= {0.25 / rate:.2g}"
     shortest = model.l_c if strongest(model.mu_r, 0.0, model.l_c) else model.l_s
     if model.s0 * dt > shortest / 4:
         return (
-            f"run.dt = {dt:g} is too large: one step covers {model.s0 * dt / shortest:.0%} of the force's range; "
+            f"{too_large}: one step covers {model.s0 * dt / shortest:.0%} of the force's range; "
             f"use dt <= {shortest / (10 * model.s0):.2g}"
         )
     return None
@@ -118,7 +120,7 @@ def _even_bytes(config: Config, ranks: int) -> int:
 
 
 def _node_bytes() -> int:
-    """Return the node's memory, or the tightest limit of this process's control groups, as SLURM sets them."""
+    """Return the node's memory, or the tightest limit of our control groups, as SLURM sets them."""
     sizes = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
     with suppress(OSError):
         for line in Path("/proc/self/cgroup").read_text().splitlines():

@@ -72,7 +72,6 @@ class Loop:
             ) from None
         finally:
             self._progress.close()
-            slab.ring.close()
         return Outcome(slab.config, slab.step, reason is None, reason, self._order, self._performance())
 
     def _write_due_output(self) -> None:
@@ -91,7 +90,7 @@ class Loop:
         self._slab.seconds.output += perf_counter() - began
 
     def _poll(self) -> str | None:
-        """About ten times a second, let the ranks agree on what the clock asks for. Return a reason to stop."""
+        """About ten times a second, agree on what the clock asks for. Return a reason to stop, if any."""
         slab, now = self._slab, perf_counter()
         if slab.step < self._poll_at:
             return None

@@ -10,7 +10,7 @@ from mpiswarm.arrays import FloatArray
 
 @dataclass(frozen=True, eq=False)
 class Particles:
-    """`id` (m,) names each row's particle; `position` (m, 2), `angle` (m,) and `image` (m, 2) are as in `Frame`."""
+    """`id` (m,) names each row's particle; `position`, `angle` and `image` have m rows as in `Frame`."""
 
     id: NDArray[np.uint32]
     position: FloatArray

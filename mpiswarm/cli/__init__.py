@@ -39,7 +39,8 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
-    # A rank has one core. numpy's libraries would start a thread for each core of the node, when first imported.
+    # A rank has one core. numpy's libraries would start a thread for each core of the node, when first
+    # imported.
     os.environ.update(OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
     from mpiswarm.parallel.launch import aborting_on_failure, is_speaker
 

@@ -59,7 +59,8 @@ def _costs(cost: Performance, n: int) -> list[str]:
     }
     ranks = f"{cost.ranks} rank{'s' * (cost.ranks > 1)}"
     return [
-        f"{cost.steps:,} steps of {n:,} particles on {ranks} took {cost.seconds:.1f} s and {gigabytes(cost.peak_memory)}: "
+        f"{cost.steps:,} steps of {n:,} particles on {ranks} took {cost.seconds:.1f} s "
+        f"and {gigabytes(cost.peak_memory)}: "
         f"{1e9 * cost.seconds * cost.ranks / (cost.steps * n):.1f} ns per particle-step and rank",
         "Time in "
         + ", ".join(f"{name} {part:.2f} s ({part / cost.seconds:.0%})" for name, part in parts.items()),

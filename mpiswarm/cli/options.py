@@ -26,7 +26,7 @@ def add_walltime(parser: argparse.ArgumentParser) -> None:
         "--max-walltime",
         type=seconds,
         metavar="TIME",
-        help="save and exit with status 75 after this long: 90 (seconds), 30m, 2h, MM:SS, H:MM:SS or D-H:MM:SS",
+        help="save and exit with status 75 after this long: 90 (seconds), 30m, 2h, MM:SS or [D-]H:MM:SS",
     )
 
 

@@ -71,12 +71,13 @@ class Balancer:
 def best_cuts(inside: IntArray, crossing: IntArray, parts: int, narrowest: int) -> tuple[IntArray, IntArray]:
     """Cut a row of bins into parts at least `narrowest` wide, with the least work in the busiest part.
 
-    The part [a, b) has the work inside[a:b].sum() + crossing[a]. Returns the parts + 1 cuts and the parts' work.
+    The part [a, b) has the work inside[a:b].sum() + crossing[a]. Returns the parts + 1 cuts and the parts'
+    work.
     """
     before = np.concatenate([[0], np.cumsum(inside)])
     after = before - crossing
     low, high = int(before[-1]) // parts - 1, int(before[-1] + crossing.max())
-    cuts = np.arange(parts + 1) * len(inside) // parts
+    cuts: IntArray = np.arange(parts + 1) * len(inside) // parts
     while high - low > max(1, high // 1000):
         middle = (low + high) // 2
         found = _cuts_within(before, after, parts, narrowest, middle)

@@ -6,17 +6,25 @@ import numpy as np
 
 from mpiswarm.arrays import FloatArray
 from mpiswarm.geometry import Geometry
-from mpiswarm.kernels.forces import Law
+from mpiswarm.kernels.curves import Tables
+from mpiswarm.kernels.law import NEXT_TO_NOTHING, Law
 from mpiswarm.kernels.motion import Motion
 from mpiswarm.limits import strongest
-from mpiswarm.parameters import Config, Curve, strength_at
+from mpiswarm.parameters import Config, Curve, Model, strength_at
 
 _ROUNDER = 1.5 * 2.0**52
 
 
 def force_bits(n: int) -> int:
-    """Return the bits to which the largest pair force is resolved. The rest of an int64 is room for the sum."""
+    """Return the bits that resolve the largest pair force. The rest of an int64 is room for the sum."""
     return min(50, max(45, 63 - n.bit_length()))
+
+
+def most_partners(n: int) -> int:
+    """Return how many pairs may be listed under one particle before a sum or an index could overflow."""
+    neighbours = 2 ** (63 - force_bits(n))
+    # The particles that list a particle lie in six sectors round it, and those of one sector list each other.
+    return 100_000 if n <= neighbours else neighbours // 7 - 1
 
 
 def force_quantum(config: Config) -> float:
@@ -27,28 +35,20 @@ def force_quantum(config: Config) -> float:
     return 2.0 ** (math.frexp(largest)[1] - force_bits(config.system.count))
 
 
-def law_of(config: Config) -> tuple[Law, FloatArray]:
-    """Return the constants of the force, and the table of its curves."""
+def law_of(config: Config) -> Law:
+    """Return the constants and tables of the force."""
     model = config.model
-    strengths = [(model.mu_r, -1.0), (model.mu_a, -model.s0), (model.mu_m, model.s0)]
-    constants = [factor * float(strength_at(mu, 0.0)) for mu, factor in strengths]
-    table = np.zeros((0, 3, 0, 4))
-    if any(isinstance(mu, Curve) for mu, _ in strengths):
-        table = _tabulate([_knots(mu, factor, model.l_s) for mu, factor in strengths], model.l_s)
-    layers, _, buckets, _ = table.shape
-    law = Law(
-        l_c_squared=model.l_c**2,
+    return Law(
+        # Above the r² of two particles on one spot, and below that of any other pair.
+        l_c_squared=max(model.l_c**2, 2 * NEXT_TO_NOTHING),
         l_s_squared=model.l_s**2,
-        repulsion=constants[0],
-        approaching=constants[1],
-        receding=constants[2],
+        repulsion=-float(strength_at(model.mu_r, 0.0)),
+        approaching=-model.s0 * float(strength_at(model.mu_a, 0.0)),
+        receding=model.s0 * float(strength_at(model.mu_m, 0.0)),
         rounder=_ROUNDER * force_quantum(config),
         normalize=model.normalize,
-        layers=layers,
-        buckets=buckets,
-        buckets_per_length=buckets / model.l_s,
+        tables=_tables(model),
     )
-    return law, table.reshape(-1, 4)
 
 
 def motion_of(config: Config, geometry: Geometry) -> Motion:
@@ -65,28 +65,38 @@ def motion_of(config: Config, geometry: Geometry) -> Motion:
     )
 
 
-def _knots(mu: float | Curve, factor: float, l_s: float) -> FloatArray:
-    """Return rows of r, value, slope before and slope after, for the knots that matter below l_s."""
-    r = np.array(mu.r if isinstance(mu, Curve) else [0.0])
-    r = np.unique(np.minimum(r, l_s))
+def _tables(model: Model) -> Tables:
+    """Tabulate the curves in buckets that hold one knot at most, if a few thousand can do that."""
+    core = _knots(model.mu_r, -1.0, 0.0, model.l_c)
+    outer = [
+        _knots(mu, sign * model.s0, model.l_c, model.l_s) for mu, sign in ((model.mu_a, -1), (model.mu_m, 1))
+    ]
+    for buckets in (16, 64, 256, 1024, 4096):
+        per_area = buckets / model.l_s**2
+        selective, repulsive = (_table(curves, buckets, per_area) for curves in (outer, [core, core]))
+        if len(selective) == len(repulsive) == 2 * buckets:
+            break
+    none = np.empty((0, 4))
+    curved = isinstance(model.mu_a, Curve) or isinstance(model.mu_m, Curve)
+    return Tables(
+        selective if curved else none, repulsive if isinstance(model.mu_r, Curve) else none, buckets, per_area
+    )
+
+
+def _knots(mu: float | Curve, factor: float, low: float, high: float) -> FloatArray:
+    """Return rows of r, value, slope before and slope after, for the knots that matter in [low, high]."""
+    r = np.unique(np.clip(mu.r if isinstance(mu, Curve) else [0.0], low, high))
     value = factor * strength_at(mu, r)
-    slopes = np.concatenate([[0.0], np.diff(value) / np.maximum(np.diff(r), 1e-200), [0.0]])
+    slopes = np.concatenate([[0.0], np.diff(value) / np.maximum(np.diff(r), 1e-100), [0.0]])
     return np.column_stack([r, value, slopes[:-1], slopes[1:]])
 
 
-def _tabulate(curves: list[FloatArray], l_s: float) -> FloatArray:
-    """Return (layers, 3, buckets, 4): each bucket's knots in order, or else the one before it.
-
-    The buckets are made so fine that one layer is enough, unless two knots are closer than l_s / 1024.
-    """
-    for buckets in (16, 64, 256, 1024):
-        homes = [np.minimum((knots[:, 0] * (buckets / l_s)).astype(int), buckets - 1) for knots in curves]
-        layers = max(int(np.bincount(home).max()) for home in homes)
-        if layers == 1:
-            break
-    table = np.empty((layers, 3, buckets, 4))
+def _table(curves: list[FloatArray], buckets: int, per_area: float) -> FloatArray:
+    homes = [np.minimum((knots[:, 0] ** 2 * per_area).astype(int), buckets - 1) for knots in curves]
+    layers = max(int(np.bincount(home).max()) for home in homes)
+    table = np.empty((layers, len(curves), buckets, 4))
     for which, (knots, home) in enumerate(zip(curves, homes, strict=True)):
         first = np.searchsorted(home, np.arange(buckets), side="left")
         last = np.maximum(np.searchsorted(home, np.arange(buckets), side="right") - 1, 0)
         table[:, which] = knots[np.minimum(first + np.arange(layers)[:, None], last)]
-    return table
+    return table.reshape(-1, 4)

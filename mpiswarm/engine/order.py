@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from mpiswarm.arrays import IntArray
 from mpiswarm.engine.slab import Slab
 from mpiswarm.engine.store import padded
+from mpiswarm.kernels.compiling import Indices
 from mpiswarm.kernels.order import LIMB, Cells, count_in_cells, sum_crowding, sum_headings
 from mpiswarm.observables import cell_grid
 
@@ -36,8 +36,8 @@ def _share(value: float) -> float:
     return min(1.0, max(0.0, value))
 
 
-def _occupancies(slab: Slab) -> IntArray:
-    """Return the numbers of particles in the cells of Ψ whose centres lie in this slab; some may be left out if 0."""
+def _occupancies(slab: Slab) -> Indices:
+    """Return the numbers of particles in the cells of Ψ whose centres lie in this slab, give or take zeros."""
     geometry, store, rank = slab.geometry, slab.store, slab.team.rank
     long, short = sorted(slab.config.system.edges, reverse=True)
     columns, height = cell_grid((long, short), slab.config.model.l_s)

@@ -13,9 +13,10 @@ from mpiswarm.limits import MemoryBudget, gigabytes
 class PairList:
     """Builds `pairs` for a sorted slab, within a budget of memory. `count` is the number of pairs listed."""
 
-    def __init__(self, budget: MemoryBudget, most_neighbours: int | None) -> None:
-        self._budget, self._most_neighbours = budget, most_neighbours
+    def __init__(self, budget: MemoryBudget, most_partners: int) -> None:
+        self._budget, self._most_partners = budget, most_partners
         self._found = np.empty(32 * BLOCK, dtype=np.uint32)
+        self.close = np.empty((2, len(self._found) + LANES), dtype=np.uint32)
         self._firsts = np.zeros(BLOCK + 1, dtype=np.uint32)
         self._tally = np.zeros(RANKS, dtype=np.uint32)
         self._ghost_ends = self._ghosts = np.empty(0, dtype=np.uint32)
@@ -41,11 +42,16 @@ class PairList:
         prepare_search(rows, n, first_ghost, grid, search)
         while True:
             done, self.count, most = list_pairs(rows, n, grid, search, self.pairs)
-            self._check_exactness(most)
+            if most > self._most_partners:
+                raise RunError(
+                    f"a particle has over {most:,} neighbours, where force sums could overflow; "
+                    "lower the density or model.l_s"
+                )
             if done == n:
                 return
             if self.count < 0:
                 self._found = np.empty(4 * len(self._found), dtype=np.uint32)
+                self.close = np.empty((2, len(self._found) + LANES), dtype=np.uint32)
                 search = search._replace(found=self._found)
             else:
                 self._grow(n, ghosts, done)
@@ -71,11 +77,3 @@ class PairList:
                 f"the system refused {gigabytes(4 * size)} for the pair list of a rank with {n:,} particles; "
                 "give the run more ranks or more memory"
             ) from None
-
-    def _check_exactness(self, most: int) -> None:
-        # The rows that list a particle lie in six sectors round it, and those of a sector list each other.
-        if self._most_neighbours is not None and 7 * (most + 1) > self._most_neighbours:
-            raise RunError(
-                f"a particle has over {most:,} neighbours, where force sums could overflow; "
-                "lower the density or model.l_s"
-            )

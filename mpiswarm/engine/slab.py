@@ -8,17 +8,20 @@ import numpy as np
 
 from mpiswarm.arrays import FloatArray
 from mpiswarm.engine.balance import Balancer
-from mpiswarm.engine.constants import force_bits, law_of, motion_of
+from mpiswarm.engine.constants import law_of, most_partners, motion_of
 from mpiswarm.engine.pair_list import PairList
 from mpiswarm.engine.store import Store, padded
 from mpiswarm.errors import RunError
 from mpiswarm.geometry import Geometry
 from mpiswarm.kernels import cells, halo, motion
+from mpiswarm.kernels.compiling import unchecked
 from mpiswarm.kernels.layout import BLOCK, Grid
 from mpiswarm.limits import MemoryBudget
 from mpiswarm.parallel.ring import Ring
 from mpiswarm.parallel.team import Team
 from mpiswarm.parameters import Config
+
+_advance = unchecked(motion.advance)
 
 
 @dataclass
@@ -45,10 +48,10 @@ class Slab:
         self.ring = Ring(team)
         self.seconds = Seconds()
         self.balancer = Balancer(self.geometry, team, config.run.balance)
-        most_neighbours = 2 ** (63 - force_bits(config.system.count))
-        budget = MemoryBudget(config, team.ranks_on_this_node())
-        self.list = PairList(budget, most_neighbours if config.system.count > most_neighbours else None)
-        self._law, self._curves = law_of(config)
+        self.list = PairList(
+            MemoryBudget(config, team.ranks_on_this_node()), most_partners(config.system.count)
+        )
+        self._law = law_of(config)
         self._motion = motion_of(config, self.geometry)
         self._normals = np.zeros(BLOCK)
         self._copies = halo.Copies(np.empty(0, np.uint32), np.empty((0, 2)))
@@ -64,7 +67,7 @@ class Slab:
             stop = min(end, self._stale_at)
             if self.team.size == 1:
                 began = perf_counter()
-                motion.advance(self._scene, 0, self._scene.n, self.step, stop - self.step)
+                _advance(self._scene, 0, self._scene.n, self.step, stop - self.step)
                 self.seconds.forces += perf_counter() - began
             else:
                 self._advance_with_ghosts(stop)
@@ -77,11 +80,11 @@ class Slab:
         for step in range(self.step, stop):
             ring.start()
             if interior:
-                motion.advance(scene, 0, interior, step, 1)
+                _advance(scene, 0, interior, step, 1)
             arrived = perf_counter()
             ring.wait()
             waited += perf_counter() - arrived
-            motion.advance(scene, interior, scene.n, step, 1)
+            _advance(scene, interior, scene.n, step, 1)
         ring.count_halos(stop - self.step)
         self.seconds.exchange += waited
         self.seconds.forces += perf_counter() - began - waited
@@ -110,7 +113,7 @@ class Slab:
         return self.team.deal(records[np.argsort(owners, kind="stable")], counts)
 
     def _rebuild(self, far: bool) -> None:
-        """Hand over the leavers, sort, find the ghosts, and list the pairs. Only if `far` have edges moved."""
+        """Hand over the leavers, sort, find the ghosts, and list the pairs. `far`: the edges have moved."""
         began, self._waited = perf_counter(), 0.0
         self._plan_grid()
         self._migrate_and_sort(far)
@@ -120,12 +123,12 @@ class Slab:
             self.list.build(store, self._grid, self._ends, first_ghost, ghosts)
         except RunError as error:
             failure = error
-        sums = store.room_for_sums(self._law.normalize)
+        sums = store.room_for_sums(self._law.normalize, self.list.close)
         rows, angle, _, ids = store.state
-        motion.begin_scene(rows, angle, sums, store.n, self._law.normalize)
+        motion.begin_scene(rows, angle, sums, store.n, self._law)
         self._scene = motion.Scene(
             padded(store.n), self.step, store.n // self._grid.columns + 2 * BLOCK, rows, angle, ids, sums,
-            self._normals, store.shadow.angle, self._curves, self.list.pairs, self._in_use, self._law, self._motion,
+            self._normals, store.shadow.angle, self.list.pairs, self._in_use, self._law, self._motion,
         )  # fmt: skip
         self._interior = int(self._ends[max(self._grid.columns - 2, 0) * self._grid.bins]) // BLOCK * BLOCK
         listed = perf_counter()
@@ -136,7 +139,7 @@ class Slab:
         self.seconds.exchange += perf_counter() - listed + self._waited
 
     def _plan_grid(self) -> None:
-        """Choose bins a quarter of the reach high, but in a dilute slab no more than a few for each particle."""
+        """Choose bins a quarter of the reach high, but in a dilute slab only a few for each particle."""
         low, high = float(self.edges[self.team.rank]), float(self.edges[self.team.rank + 1])
         planned = (low, high, self.store.n.bit_length())
         if planned == self._planned_for:
@@ -173,7 +176,7 @@ class Slab:
         store.state, store.shadow = store.shadow, store.state
 
     def _find_ghosts(self) -> tuple[int, int]:
-        """Lay out, after the own rows: copies for the left and the right, periodic images, and what is received.
+        """Lay out, after the own rows: copies for the left and the right, periodic images, and ghosts.
 
         Returns the first ghost row and the number of ghosts. One rank alone receives its own copies.
         """

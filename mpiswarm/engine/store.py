@@ -8,13 +8,14 @@ from numpy.typing import NDArray
 
 from mpiswarm.arrays import FloatArray
 from mpiswarm.kernels import cells
+from mpiswarm.kernels.forces import Sums
 from mpiswarm.kernels.layout import State
 from mpiswarm.kernels.motion import set_headings
 from mpiswarm.kernels.simd import LANES
 
 
 def aligned(shape: tuple[int, ...], dtype: type) -> NDArray[Any]:
-    """Return an uninitialised array that starts on a cache line. It takes up memory only where it is written."""
+    """Return an uninitialised array that starts on a cache line. It takes memory only where written."""
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
     raw = np.empty(size + 64, dtype=np.uint8)
     start = -raw.ctypes.data % 64
@@ -29,8 +30,8 @@ def padded(count: int) -> int:
 class Store:
     """The first `n` rows of `state` are the rank's particles.
 
-    Sorting copies them into `shadow`, and the two change places. Between sorts the shadow is scratch space for
-    force sums and spare normals, which keeps the memory per particle low.
+    Sorting copies them into `shadow`, and the two change places. Between sorts the shadow is scratch space
+    for force sums and spare normals, which keeps the memory per particle low.
     """
 
     def __init__(self, mirrored: bool) -> None:
@@ -41,19 +42,19 @@ class Store:
         self.reserve(LANES)
 
     def reserve(self, rows: int, used: int = 0) -> None:
-        """Make room for so many rows and two vectors more, keeping the first `used` (at least n) and their keys."""
+        """Make room for so many rows and two vectors more, keeping the first max(`used`, n)."""
         if rows + 2 * LANES <= self.capacity:
             return
         used = max(used, self.n)
         self.capacity = padded(rows + rows // 4 + 1024)
         self.shadow = _empty_state(self.capacity)
         old, self.state = self.state, _empty_state(self.capacity)
-        for source, target in zip(old, self.state, strict=True):
-            target[:used] = source[:used]
+        for name in State._fields:
+            getattr(self.state, name)[:used] = getattr(old, name)[:used]
         keys, self.keys = self.keys, aligned((self.capacity,), np.uint32)
         self.keys[:used] = keys[:used]
         self.owners: NDArray[np.uint32] = aligned((self.capacity,), np.uint32)
-        self.sums: NDArray[np.int64] | None = None
+        self._counts = tuple(aligned((2, self.capacity), np.uint32))
 
     def append(self, records: FloatArray) -> None:
         """Add particles."""
@@ -76,13 +77,10 @@ class Store:
         for group in range(groups):
             yield self.records(self.keys[ends[group] : ends[group + 1]])
 
-    def room_for_sums(self, normalize: bool) -> NDArray[np.int64]:
-        """Return room for force sums: (capacity, 2), or three such rows a particle. Ghosts' sums are never read."""
-        if not normalize:
-            return self.shadow.rows.view(np.int64).reshape(-1, 2)
-        if self.sums is None:
-            self.sums = aligned((3 * self.capacity, 2), np.int64)
-        return self.sums
+    def room_for_sums(self, normalize: bool, close: NDArray[np.uint32]) -> Sums:
+        """Return room for the force sums, given room (2, any) for close pairs."""
+        outer, inner = self.shadow.rows.view(np.int64).reshape(2, -1, 2)
+        return Sums(outer, inner if normalize else outer, *self._counts, *close)
 
 
 def _empty_state(capacity: int) -> State:

@@ -15,7 +15,7 @@ from mpiswarm.particles import Particles
 
 
 def filled_slab(config: Config, team: Team, step: int, pieces: Iterable[Particles]) -> Slab:
-    """Return this rank's slab of the particles that the ranks read or drew, each as many pieces as the others."""
+    """Return this rank's slab of the particles that the ranks hand in, each in as many pieces."""
     slab = Slab(config, team, step)
     slab.store.reserve(config.system.count // team.size)
     for piece in pieces:

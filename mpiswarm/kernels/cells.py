@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mpiswarm.kernels.compiling import FloatRows, Floats, Indices, IntRows, inline, kernel
+from mpiswarm.kernels.compiling import FloatRows, Floats, Indices, IntRows, inline, kernel, unsigned
 from mpiswarm.kernels.layout import Grid, State
 
 RECORD = 6
@@ -16,7 +16,7 @@ def index_of(scaled: float, count: int) -> int:
 
 
 @inline
-def _file_in_bin(rows: FloatRows, i: np.uint64, grid: Grid, keys: Indices, ends: Indices) -> None:
+def _file_in_bin(rows: FloatRows, i: int, grid: Grid, keys: Indices, ends: Indices) -> None:
     column = index_of((rows[i, 0] - grid.low) * (grid.columns / (grid.high - grid.low)), grid.columns)
     place = column - 1 if column else grid.columns - 1
     key = np.uint32(place * grid.bins + index_of(rows[i, 1] * (grid.bins / grid.ly), grid.bins))
@@ -25,7 +25,7 @@ def _file_in_bin(rows: FloatRows, i: np.uint64, grid: Grid, keys: Indices, ends:
 
 
 @inline
-def _wrap(state: State, i: np.uint64, axis: int, length: float) -> None:
+def _wrap(state: State, i: int, axis: int, length: float) -> None:
     """Bring a coordinate back into the box. This is exact, as positions and lengths lie on one lattice."""
     if state.rows[i, axis] < 0:
         state.rows[i, axis] += length
@@ -47,7 +47,7 @@ def find_leavers(
     for key in range(beyond + 1):
         ends[key] = 0
     left = right = 0
-    for i in range(np.uint64(n)):
+    for i in range(unsigned(n)):
         x = state.rows[i, 0]
         _wrap(state, i, 1, grid.ly)
         if grid.low <= x < grid.high:
@@ -90,14 +90,14 @@ def sort_into_bins(
 
     Afterwards bin k holds the rows [ends[k], ends[k + 1]).
     """
-    for i in range(np.uint64(arrived), np.uint64(n)):
+    for i in range(unsigned(arrived), unsigned(n)):
         _file_in_bin(old.rows, i, grid, keys, ends)
     beyond, total = grid.columns * grid.bins, 0
-    for key in range(np.uint64(beyond + 1)):
+    for key in range(unsigned(beyond + 1)):
         total += ends[key]
         ends[key] = total
     for back in range(n):
-        i = np.uint64(n - 1 - back)
+        i = unsigned(n - 1 - back)
         if keys[i] == beyond:
             continue
         k = np.uint32(ends[keys[i]] - 1)
@@ -112,7 +112,7 @@ def sort_into_bins(
 
 @kernel
 def group_by_id(ids: Indices, n: int, width: int, ends: Indices, order: Indices) -> None:
-    """Order the rows by id // width. Afterwards group k is order[ends[k] : ends[k + 1]]; `ends` starts as zeros."""
+    """Order the rows by id // width: group k is order[ends[k] : ends[k + 1]]. `ends` starts as zeros."""
     for i in range(n):
         ends[ids[i] // np.uint32(width)] += 1
     for group in range(1, len(ends)):
@@ -134,7 +134,7 @@ def place_records(
     angle: Floats,
     image: IntRows,
 ) -> None:
-    """Write each record into row id - first, wrapped into the box, and with the axes swapped if `mirrored`."""
+    """Write each record into row id - first, wrapped into the box, with the axes swapped if `mirrored`."""
     for k in range(len(records)):
         row = int(records[k, 5]) - first
         angle[row] = records[k, 2]

@@ -21,6 +21,10 @@ LongRows = Annotated[NDArray[np.int64], types.int64[:, ::1]]
 IntRows = Annotated[NDArray[np.int32], types.int32[:, ::1]]
 Indices = Annotated[NDArray[np.uint32], types.uint32[::1]]
 
+# Casts inside kernels. An unsigned index spares numba's test for a negative one.
+unsigned = cast(Callable[[Any], int], np.uint64)
+signed = cast(Callable[[Any], int], np.int64)
+
 # No fastmath: every operation is rounded as written, so that all processors give the same bits. Without
 # numba's runtime there is no reference counting, and a kernel that allocated would not compile.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -44,6 +48,12 @@ def kernel(function: F) -> F:
             except Exception:  # a full disk or a damaged cache must not stop a run; other errors recur below
                 _forget(function.__name__, folder)
     return cast(F, numba.njit(signature, **_OPTIONS)(function))
+
+
+def unchecked(compiled: F) -> F:
+    """Return a kernel without numba's check of its arguments' types, which takes longer than a small step."""
+    (overload,) = cast(Any, compiled).overloads.values()
+    return cast(F, overload.entry_point)
 
 
 def _forget(name: str, folder: Path) -> None:

@@ -43,7 +43,7 @@ def cos_sin(angle: Reals) -> tuple[Reals, Reals]:
 
 @inline
 def log(x: Reals) -> Reals:
-    """Return the natural logarithm of positive, normal numbers: x = 2^e m, and ln m = 2 atanh((m-1)/(m+1))."""
+    """Return ln x for positive, normal numbers: x = 2^e m, and ln m = 2 atanh((m-1)/(m+1))."""
     biased = (as_ints(x) + (_ONE_BITS - _SQRT_HALF_BITS)) >> 52
     m = as_reals(as_ints(x) - (biased << 52) + _ONE_BITS)
     e = as_reals(biased + as_ints(spread(_WHOLE))) - (_WHOLE + 1023)

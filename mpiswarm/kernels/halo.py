@@ -2,10 +2,8 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from mpiswarm.kernels.cells import index_of
-from mpiswarm.kernels.compiling import FloatRows, Indices, inline, kernel
+from mpiswarm.kernels.compiling import FloatRows, Indices, inline, kernel, unsigned
 from mpiswarm.kernels.layout import Grid
 
 
@@ -19,8 +17,8 @@ class Copies(NamedTuple):
 @inline
 def copy_rows(rows: FloatRows, first: int, copies: Copies) -> None:
     """Bring the copies, which stand in the rows from `first` on, up to date."""
-    for k in range(np.uint64(len(copies.sources))):
-        i, to = copies.sources[k], np.uint64(first) + k
+    for k in range(unsigned(len(copies.sources))):
+        i, to = copies.sources[k], unsigned(first) + k
         x, y = rows[i, 0] + copies.shifts[k, 0], rows[i, 1] + copies.shifts[k, 1]
         cos, sin = rows[i, 2], rows[i, 3]
         rows[to, 0], rows[to, 1], rows[to, 2], rows[to, 3] = x, y, cos, sin

@@ -26,6 +26,7 @@ class Pairs(NamedTuple):
 
     Pack p holds the particles owners[p LANES : (p + 1) LANES], all from one block. Their partners are
     partners[starts[p] : starts[p + 1]], `LANES` at a time; a particle with none left is paired with itself.
+    Partners are stored as 4 times their row.
     """
 
     owners: Indices

@@ -2,13 +2,14 @@
 
 from typing import NamedTuple
 
-from mpiswarm.kernels.compiling import FloatRows, Floats, Indices, LongRows, inline, kernel
+from mpiswarm.kernels.compiling import FloatRows, Floats, Indices, inline, kernel
 from mpiswarm.kernels.elementary import cos_sin, wrap_angle
-from mpiswarm.kernels.forces import Law, add_forces, take_force
+from mpiswarm.kernels.forces import Case, Sums, add_repulsive, add_selective, clear_sums, take_force
 from mpiswarm.kernels.halo import Copies, copy_rows
+from mpiswarm.kernels.law import NEXT_TO_NOTHING, Law
 from mpiswarm.kernels.layout import BLOCK, Pairs
 from mpiswarm.kernels.noise import draw_normals
-from mpiswarm.kernels.simd import LANES, Reals, fma, load, load_rows, spread, store, store_rows
+from mpiswarm.kernels.simd import LANES, Reals, fma, load, load_rows, prefetch, store, store_rows
 
 
 class Motion(NamedTuple):
@@ -30,7 +31,8 @@ class Scene(NamedTuple):
     """What stays the same from one pair list to the next.
 
     `n` is rounded up to a multiple of `LANES`. Normals come in twos: the second waits in `spare` for the odd
-    step, unless the rows were sorted in between, at `first_step`. The next column starts about `lead` rows on.
+    step, unless the rows were sorted in between, at `first_step`. The next column starts about `lead` rows
+    on.
     """
 
     n: int
@@ -39,10 +41,9 @@ class Scene(NamedTuple):
     rows: FloatRows
     angle: Floats
     ids: Indices
-    sums: LongRows
+    sums: Sums
     normals: Floats
     spare: Floats
-    curves: FloatRows
     pairs: Pairs
     copies: Copies
     law: Law
@@ -56,11 +57,50 @@ def _heading(angle: Reals, mirrored: bool) -> tuple[Reals, Reals]:
 
 
 @inline
+def _fetch_ahead(scene: Scene, pack: int) -> None:
+    """Ask early for the next column, whose rows are visited in no order that the processor could foresee."""
+    i, ahead = pack * LANES, pack * LANES + scene.lead
+    for line in range(4):
+        prefetch(scene.rows, 4 * ahead + 8 * line)
+        prefetch(scene.pairs.partners, scene.pairs.starts[pack] + BLOCK + 16 * line)
+    prefetch(scene.sums.outer, 2 * ahead)
+    prefetch(scene.sums.outer, 2 * ahead + 8)
+    prefetch(scene.angle, i)
+    prefetch(scene.spare, i)
+
+
+@inline
+def _add_packs(scene: Scene, start: int, stop: int, case: Case) -> int:
+    close = 0
+    for pack in range(start // LANES, stop // LANES):
+        _fetch_ahead(scene, pack)
+        close = add_selective(scene.rows, scene.sums, scene.pairs, pack, close, scene.law, case)
+    return close
+
+
+@inline
+def _add_forces(scene: Scene, start: int, stop: int) -> None:
+    """Add the pairs listed under one block's rows. Each constant case compiles to a loop of its own."""
+    law, curved = scene.law, len(scene.law.tables.selective) > 0
+    if law.normalize and curved:
+        close = _add_packs(scene, start, stop, (True, True, True))
+    elif law.normalize:
+        close = _add_packs(scene, start, stop, (True, False, True))
+    elif curved:
+        close = _add_packs(scene, start, stop, (True, True, False))
+    elif law.l_c_squared > 2 * NEXT_TO_NOTHING:
+        close = _add_packs(scene, start, stop, (True, False, False))
+    else:
+        close = _add_packs(scene, start, stop, (False, False, False))
+    add_repulsive(scene.rows, scene.sums, scene.pairs, start, close, law)
+
+
+@inline
 def _move(scene: Scene, start: int, stop: int, noise: Floats) -> None:
     motion = scene.motion
     for i in range(start, stop, LANES):
         x, y, cos, sin = load_rows(scene.rows, i, 4)
-        fx, fy = take_force(scene.sums, i, scene.law.normalize)
+        fx, fy = take_force(scene.sums, i, scene.law)
         torque = fy * cos - fx * sin
         angle = fma(torque, motion.turn, fma(load(noise, i - start), motion.kick, load(scene.angle, i)))
         store(scene.angle, i, wrap_angle(angle))
@@ -76,13 +116,13 @@ def _move(scene: Scene, start: int, stop: int, noise: Floats) -> None:
 def advance(scene: Scene, start: int, stop: int, first_step: int, steps: int) -> None:
     """Take the rows [start, stop) through some steps, and refresh the copies once the last row has moved.
 
-    A pair is listed under its lower row. So when a block's pairs are done, its forces are complete and no later
-    pair needs its old state: it can move at once.
+    A pair is listed under its lower row. So when a block's pairs are done, its forces are complete and no
+    later pair needs its old state: it can move at once.
     """
     for step in range(first_step, first_step + steps):
         for low in range(start, stop, BLOCK):
             high = min(low + BLOCK, stop)
-            add_forces(scene.rows, scene.sums, scene.pairs, low, high, scene.lead, scene.law, scene.curves)
+            _add_forces(scene, low, high)
             if scene.motion.kick > 0 and (step % 2 == 0 or step == scene.first_step):
                 draw_normals(scene.ids, low, high, scene.motion.seed, step // 2, scene.normals, scene.spare)
             odd = scene.motion.kick > 0 and step % 2 == 1
@@ -93,7 +133,7 @@ def advance(scene: Scene, start: int, stop: int, first_step: int, steps: int) ->
 
 @kernel
 def set_headings(rows: FloatRows, angle: Floats, start: int, stop: int, mirrored: bool) -> None:
-    """Wrap the angles of the rows [start, stop), and fill in their cosines and sines; may touch 7 rows more."""
+    """Wrap the angles of the rows [start, stop), and up to 7 more, and fill in their cosines and sines."""
     for i in range(start, stop, LANES):
         x, y, _, _ = load_rows(rows, i, 4)
         store(angle, i, wrap_angle(load(angle, i)))
@@ -102,10 +142,10 @@ def set_headings(rows: FloatRows, angle: Floats, start: int, stop: int, mirrored
 
 
 @kernel
-def begin_scene(rows: FloatRows, angle: Floats, sums: LongRows, n: int, normalize: bool) -> None:
+def begin_scene(rows: FloatRows, angle: Floats, sums: Sums, n: int, law: Law) -> None:
     """Clear the sums of the n own rows, and put the idle rows after them at rest at the origin."""
     stop = -(-n // LANES) * LANES
     for i in range(n, stop):
         rows[i, 0] = rows[i, 1] = rows[i, 2] = rows[i, 3] = angle[i] = 0.0
-    for i in range(0, 3 * stop if normalize else stop, LANES):
-        store_rows(sums, i, (spread(0), spread(0)))
+    for i in range(0, stop, LANES):
+        clear_sums(sums, i, law)

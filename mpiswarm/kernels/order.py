@@ -2,10 +2,8 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from mpiswarm.kernels.cells import index_of
-from mpiswarm.kernels.compiling import FloatRows, Indices, Longs, kernel
+from mpiswarm.kernels.compiling import FloatRows, Indices, Longs, kernel, unsigned
 from mpiswarm.kernels.elementary import log
 from mpiswarm.kernels.simd import (
     LANES,
@@ -66,7 +64,7 @@ def count_in_cells(rows: FloatRows, n: int, cells: Cells, counts: Indices, stray
     A stray's cell is column * height + row, with the column not yet wrapped into the box.
     """
     found = 0
-    for i in range(np.uint64(n)):
+    for i in range(unsigned(n)):
         x, y, turns = rows[i, 0], rows[i, 1], 0
         if not 0 <= x < cells.lx:
             turns = -1 if x < 0 else 1
@@ -76,7 +74,7 @@ def count_in_cells(rows: FloatRows, n: int, cells: Cells, counts: Indices, stray
         column = index_of(x * cells.columns_per_length, cells.columns) + turns * cells.columns
         row = index_of(y * cells.height_per_length, cells.height)
         if cells.first <= column < cells.stop:
-            counts[np.uint64((column - cells.first) * cells.height + row)] += 1
+            counts[unsigned((column - cells.first) * cells.height + row)] += 1
         else:
             strays[found] = column * cells.height + row
             found += 1
@@ -85,7 +83,7 @@ def count_in_cells(rows: FloatRows, n: int, cells: Cells, counts: Indices, stray
 
 @kernel
 def sum_crowding(counts: Indices, sums: Longs) -> None:
-    """Set sums[:2] to the high and low limbs of Σ k ln k over the occupancies k, a multiple of `LANES` of them."""
+    """Set sums[:2] to the limbs of Σ k ln k over the occupancies k, a multiple of `LANES` of them."""
     high = low = spread(0)
     for start in range(0, len(counts), LANES):
         k = load(counts, start)

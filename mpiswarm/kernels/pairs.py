@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mpiswarm.kernels.cells import index_of
-from mpiswarm.kernels.compiling import FloatRows, Indices, LongRows, inline, kernel
+from mpiswarm.kernels.compiling import FloatRows, Indices, LongRows, inline, kernel, signed, unsigned
 from mpiswarm.kernels.layout import BLOCK, Grid, Pairs
 from mpiswarm.kernels.simd import LANES, append_near, gather, load, store, unpack, where
 
-# Candidates are sifted in 16-bit coordinates with this many units to the reach, and a margin for their rounding.
+# Candidates are sifted in 16-bit coordinates with this many units to the reach, and a margin for their
+# rounding.
 _UNITS = 2048
 _LIMIT = (_UNITS + 2) ** 2
 RANKS = 256
@@ -19,8 +20,8 @@ RANKS = 256
 class Search(NamedTuple):
     """The sorted slab, and room to work in.
 
-    `ends` bounds the bins of own rows; the ghosts of coarse bin k are ghosts[ghost_ends[k] : ghost_ends[k + 1]].
-    The partners of a block's k-th row are gathered in found[firsts[k] : firsts[k + 1]].
+    `ends` bounds the bins of own rows; the ghosts of coarse bin k are ghosts[ghost_ends[k] : ghost_ends[k +
+    1]]. The partners of a block's k-th row are gathered in found[firsts[k] : firsts[k + 1]].
     """
 
     ends: Indices
@@ -33,17 +34,17 @@ class Search(NamedTuple):
 
 
 @inline
-def _ghost_bin(x: float, y: float, grid: Grid) -> np.uint64:
+def _ghost_bin(x: float, y: float, grid: Grid) -> int:
     """Return the coarse bin of a point, in a grid with one more layer all round the slab."""
     column = index_of((x - grid.low) * (grid.columns / (grid.high - grid.low)) + 1, grid.columns + 2)
     row = index_of(y * (grid.ghost_bins / grid.ly) + 1, grid.ghost_bins + 2)
-    return np.uint64(column * (grid.ghost_bins + 2) + row)
+    return unsigned(column * (grid.ghost_bins + 2) + row)
 
 
 @kernel
 def prepare_search(rows: FloatRows, n: int, first_ghost: int, grid: Grid, search: Search) -> None:
     """Round the positions of the n own rows, and bin the ghosts."""
-    for i in range(np.uint64(n)):
+    for i in range(unsigned(n)):
         x, y = int(rows[i, 0] * (_UNITS / grid.reach)), int(rows[i, 1] * (_UNITS / grid.reach))
         search.points[i] = (x & 0xFFFF) | (y & 0xFFFF) << 16
     ends, total = search.ghost_ends, 0
@@ -61,7 +62,7 @@ def prepare_search(rows: FloatRows, n: int, first_ghost: int, grid: Grid, search
 
 
 @inline
-def _find_in_rows(search: Search, used: int, i: np.uint64, start: int, stop: int) -> int:
+def _find_in_rows(search: Search, used: int, i: int, start: int, stop: int) -> int:
     """Append the rows of [start, stop) that are near row i. A full `found` stays full."""
     if used + stop - start + 2 * LANES > len(search.found):
         return len(search.found)
@@ -79,13 +80,13 @@ def _find_in_ghosts(rows: FloatRows, search: Search, used: int, x: float, y: flo
     column = 1 + index_of((x - grid.low) * (grid.columns / (grid.high - grid.low)), grid.columns)
     row = 1 + index_of(y * (grid.ghost_bins / grid.ly), grid.ghost_bins)
     for middle in range((column - 1) * height + row, (column + 2) * height + row, height):
-        start, stop = search.ghost_ends[np.uint64(middle - 1)], search.ghost_ends[np.uint64(middle + 2)]
+        start, stop = search.ghost_ends[unsigned(middle - 1)], search.ghost_ends[unsigned(middle + 2)]
         if used + (stop - start) >= len(search.found):
             return len(search.found)
         for k in range(start, stop):
             j = search.ghosts[k]
             dx, dy = rows[j, 0] - x, rows[j, 1] - y
-            search.found[np.uint64(used)] = j
+            search.found[unsigned(used)] = j
             used += dx * dx + dy * dy < grid.reach * grid.reach
     return used
 
@@ -94,32 +95,32 @@ def _find_in_ghosts(rows: FloatRows, search: Search, used: int, x: float, y: flo
 def _find_partners(rows: FloatRows, start: int, stop: int, place: int, grid: Grid, search: Search) -> int:
     """Gather the later partners of the rows [start, stop); `place` is a column at or before the first's."""
     ends, bins, last, used = search.ends, grid.bins, grid.columns - 1, 0
-    for i in range(np.uint64(start), np.uint64(stop)):
-        while i >= ends[np.uint64((place + 1) * bins)]:
+    for i in range(unsigned(start), unsigned(stop)):
+        while i >= ends[unsigned((place + 1) * bins)]:
             place += 1
         x, y = rows[i, 0], rows[i, 1]
         below = max(int((y - grid.reach) * (bins / grid.ly)), 0)
         above = min(int((y + grid.reach) * (bins / grid.ly)) + 1, bins)
         own = place * bins
-        used = _find_in_rows(search, used, i, np.int64(i) + 1, np.int64(ends[np.uint64(own + above)]))
+        used = _find_in_rows(search, used, i, signed(i) + 1, signed(ends[unsigned(own + above)]))
         if place < last - 1:
-            low, high = ends[np.uint64(own + bins + below)], ends[np.uint64(own + bins + above)]
-            used = _find_in_rows(search, used, i, np.int64(low), np.int64(high))
+            low, high = ends[unsigned(own + bins + below)], ends[unsigned(own + bins + above)]
+            used = _find_in_rows(search, used, i, signed(low), signed(high))
         if place == 0 and last > 0:
             low, high = ends[last * bins + below], ends[last * bins + above]
-            used = _find_in_rows(search, used, i, np.int64(low), np.int64(high))
+            used = _find_in_rows(search, used, i, signed(low), signed(high))
         if place >= last - 1 or y < grid.reach or y >= grid.ly - grid.reach:
             used = _find_in_ghosts(rows, search, used, x, y, grid)
-        search.firsts[np.uint64(np.int64(i) - start + 1)] = used
+        search.firsts[unsigned(signed(i) - start + 1)] = used
     return place
 
 
 @inline
 def _order_by_count(search: Search, start: int, size: int, owners: Indices) -> int:
-    """Sort a block's rows by their number of partners, so that little of a pack is padding; return the most."""
+    """Sort a block's rows by their number of partners, so that packs need little padding; return the most."""
     firsts, tally, most, shift = search.firsts, search.tally, 0, 0
     for k in range(size):
-        most = max(most, np.int64(firsts[k + 1]) - firsts[k])
+        most = max(most, signed(firsts[k + 1]) - firsts[k])
     while most >> shift >= RANKS:
         shift += 1
     for rank in range((most >> shift) + 1):
@@ -155,7 +156,7 @@ def _deal_into_packs(search: Search, start: int, size: int, pairs: Pairs) -> boo
             store(
                 pairs.partners,
                 at,
-                where(more, gather(search.found, unpack(where(more, next_one, 0))), owners),
+                where(more, gather(search.found, unpack(where(more, next_one, 0))), owners) << 2,
             )
             next_one = next_one + 1
     return True
@@ -196,7 +197,7 @@ def count_pair_ends(rows: FloatRows, n: int, pairs: Pairs, per_length: float, co
         counts[0, index_of(rows[i, 0] * per_length, bins)] += 1
     for pack in range(-(-n // LANES)):
         for at in range(pairs.starts[pack], pairs.starts[pack + 1]):
-            i, j = pairs.owners[pack * LANES + at % LANES], pairs.partners[at]
+            i, j = pairs.owners[pack * LANES + at % LANES], pairs.partners[at] >> 2
             if i != j:
                 leftwards = rows[j, 0] < rows[i, 0]
                 counts[1 + leftwards, index_of(rows[i, 0] * per_length, bins)] += 1

@@ -35,7 +35,7 @@ def world() -> Team:
         raise InputError(
             f"the launcher started {expected} processes ({name}), but each believes it is rank 0 of 1: the "
             f"launcher does not belong to the MPI in use, {library_name(mpi)}; use that MPI's own mpiexec, "
-            "srun --mpi=pmi2 for MPICH or srun --mpi=pmix for Open MPI, or choose a library with MPI4PY_LIBMPI"
+            "srun --mpi=pmi2 for MPICH or srun --mpi=pmix for Open MPI, or set MPI4PY_LIBMPI"
         )
     return Team(mpi.COMM_WORLD)
 

@@ -1,5 +1,8 @@
 """Messages between the ranks of neighbouring slabs."""
 
+import os
+import sys
+import weakref
 from typing import Any
 
 import numpy as np
@@ -14,7 +17,7 @@ class Ring:
     """A rank and its two neighbours. One rank alone is its own neighbour on both sides."""
 
     def __init__(self, team: Team) -> None:
-        self._comm = team.comm
+        self._comm, self._oversubscribed = team.comm, team.oversubscribed
         self._left, self._right = (team.rank - 1) % team.size, (team.rank + 1) % team.size
         self._requests: list[Any] = []
         self.messages = self.bytes_sent = self._halo_bytes = 0
@@ -22,22 +25,28 @@ class Ring:
             from mpi4py import MPI
 
             self._status = MPI.Status()
-            self._start_all, self._wait_all = MPI.Prequest.Startall, MPI.Request.Waitall
+            self._start_all, self._wait_all = (
+                MPI.Prequest.Startall,
+                team.wait if team.oversubscribed else MPI.Request.Waitall,
+            )
+            weakref.finalize(self, _free, self._requests)
 
     def swap(self, to_left: NDArray[Any], to_right: NDArray[Any]) -> tuple[NDArray[Any], int]:
-        """Send rows to both neighbours. Return those received, the right one's first, and how many are its."""
+        """Send rows to both neighbours. Return those from the right and left, and the former's number."""
         comm = self._comm
         if comm is None:
             return np.concatenate([to_left, to_right]), len(to_left)
-        sends = [comm.Isend(to_left, self._left, _LEFTWARDS), comm.Isend(to_right, self._right, _RIGHTWARDS)]
+        requests = [
+            comm.Isend(to_left, self._left, _LEFTWARDS),
+            comm.Isend(to_right, self._right, _RIGHTWARDS),
+        ]
         row = to_left.itemsize * (to_left.shape[1] if to_left.ndim == 2 else 1)
-        comm.Probe(self._right, _LEFTWARDS, self._status)
-        from_right = self._status.count // row
-        comm.Probe(self._left, _RIGHTWARDS, self._status)
-        received = np.empty((from_right + self._status.count // row, *to_left.shape[1:]), to_left.dtype)
-        comm.Recv(received[:from_right], self._right, _LEFTWARDS)
-        comm.Recv(received[from_right:], self._left, _RIGHTWARDS)
-        self._wait_all(sends)
+        from_right = self._rows_from(self._right, _LEFTWARDS, row)
+        from_left = self._rows_from(self._left, _RIGHTWARDS, row)
+        received = np.empty((from_right + from_left, *to_left.shape[1:]), to_left.dtype)
+        requests.append(comm.Irecv(received[:from_right], self._right, _LEFTWARDS))
+        requests.append(comm.Irecv(received[from_right:], self._left, _RIGHTWARDS))
+        self._wait_all(requests)
         self.messages += 2
         self.bytes_sent += to_left.nbytes + to_right.nbytes
         return received, from_right
@@ -46,8 +55,8 @@ class Ring:
         """Fix the four arrays that `start` and `wait` exchange at each step."""
         comm = self._comm
         assert comm is not None
-        self.close()
-        self._requests = [
+        _free(self._requests)
+        self._requests += [
             comm.Recv_init(from_right, self._right, _LEFTWARDS),
             comm.Recv_init(from_left, self._left, _RIGHTWARDS),
             comm.Send_init(to_left, self._left, _LEFTWARDS),
@@ -68,8 +77,17 @@ class Ring:
         self.messages += 2 * steps
         self.bytes_sent += self._halo_bytes * steps
 
-    def close(self) -> None:
-        """Give MPI's requests back."""
-        for request in self._requests:
+    def _rows_from(self, source: int, tag: int, row_bytes: int) -> int:
+        assert self._comm is not None
+        if self._oversubscribed:
+            while not self._comm.Iprobe(source, tag):
+                os.sched_yield()
+        self._comm.Probe(source, tag, self._status)
+        return self._status.count // row_bytes
+
+
+def _free(requests: list[Any]) -> None:
+    while requests:
+        request = requests.pop()
+        if not sys.modules["mpi4py.MPI"].Is_finalized():
             request.Free()
-        self._requests = []

@@ -1,5 +1,7 @@
 """The ranks that work on one run, and the few collective operations that they need."""
 
+import os
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -11,7 +13,7 @@ from mpiswarm.arrays import IntArray
 from mpiswarm.errors import SwarmError
 
 if TYPE_CHECKING:
-    from mpi4py.MPI import Intracomm
+    from mpi4py.MPI import Intracomm, Request
 
 T = TypeVar("T")
 
@@ -28,6 +30,9 @@ class Team:
         self.rank: int = 0 if comm is None else comm.rank
         self.comm = comm if self.size > 1 else None
         self._flag, self._flags = np.zeros((2, 1), dtype=np.int64)
+        self._ranks_on_node, self.oversubscribed = 1, False
+        if self.comm is not None:
+            self._ranks_on_node, self.oversubscribed = _survey(self.comm)
 
     @property
     def is_root(self) -> bool:
@@ -85,22 +90,26 @@ class Team:
         """Raise on all ranks the first rank's `failure`, if any rank has one."""
         if self.comm is not None:
             self._flag[0] = failure is not None
-            self.comm.Allreduce(self._flag, self._flags)
+            self._all_reduce(self._flag, self._flags, "SUM")
             if self._flags[0]:
                 failure = next(error for error in self.gather_all(failure) if error is not None)
         if failure is not None:
             raise failure from None
 
     def ranks_on_this_node(self) -> int:
-        """Return how many ranks share this rank's memory."""
-        if self.comm is None:
-            return 1
-        from mpi4py import MPI
+        """Return how many ranks share this rank's memory. Not collective."""
+        return self._ranks_on_node
 
-        node = self.comm.Split_type(MPI.COMM_TYPE_SHARED)
-        count = node.size
-        node.Free()
-        return count
+    def wait(self, requests: "list[Request]") -> None:
+        """Return when the requests are complete. Not collective.
+
+        MPI waits by spinning. Where ranks outnumber cores, that would keep the awaited rank from running.
+        """
+        if self.oversubscribed:
+            while not requests[0].Testall(requests):
+                os.sched_yield()
+        else:
+            requests[0].Waitall(requests)
 
     def by_root(self, action: Callable[[], T]) -> T:
         """Run `action` on rank 0, and give its result or its `SwarmError` to all."""
@@ -120,8 +129,25 @@ class Team:
     def _reduce(self, values: NDArray[Any], operation: str) -> NDArray[Any]:
         if self.comm is None:
             return values
-        from mpi4py import MPI
-
         result = np.empty_like(values, order="C")
-        self.comm.Allreduce(np.ascontiguousarray(values), result, getattr(MPI, operation))
+        self._all_reduce(np.ascontiguousarray(values), result, operation)
         return result
+
+    def _all_reduce(self, values: NDArray[Any], result: NDArray[Any], operation: str) -> None:
+        assert self.comm is not None
+        combine = getattr(sys.modules["mpi4py.MPI"], operation)
+        if self.oversubscribed:
+            self.wait([self.comm.Iallreduce(values, result, combine)])
+        else:
+            self.comm.Allreduce(values, result, combine)
+
+
+def _survey(comm: "Intracomm") -> tuple[int, bool]:
+    """Return how many ranks share this rank's node, and whether any node has more ranks than cores."""
+    from mpi4py import MPI
+
+    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    own = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
+    ranks, cores = node.size, set().union(*node.allgather(own))
+    node.Free()
+    return ranks, comm.allreduce(ranks > len(cores), MPI.LOR)

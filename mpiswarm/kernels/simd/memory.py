@@ -11,7 +11,7 @@ from numba.extending import intrinsic
 from mpiswarm.kernels.simd.vectors import I32, INTS, LANES, LLVM, REALS, Vector, call, repeat, shuffle
 
 _I64 = ir.IntType(64)
-_EIGHT_INDICES = types.UniTuple(types.int64, LANES)
+_EIGHT_INDICES, _EIGHT_QUADRUPLED = types.UniTuple(types.int64, LANES), types.UniTuple(types.uint64, LANES)
 # Two vectors seen as pairs of lanes: the first lanes of all pairs, and the second. One instruction each.
 _FIRSTS = [lane + side for lane in range(0, LANES, 2) for side in (0, LANES)]
 _SECONDS = [lane + 1 for lane in _FIRSTS]
@@ -41,12 +41,26 @@ class _Array:
     def widened(self, value: Any) -> Any:
         return value if self.dtype.bitwidth == 64 else self.builder.zext(value, LLVM[INTS])
 
+    def lanes(self, at: Any) -> list[Any]:
+        return [self.builder.zext(self.single(self.builder.add(at, _I64(k))), _I64) for k in range(LANES)]
+
+    def rows(self, kind: Any, indices: Any, width: int, count: int, column: int = 0) -> list[Any]:
+        """Return pointers to `count` elements from `column` on, in the rows `indices` of `width` elements."""
+        builder, size = self.builder, self.dtype.bitwidth // 8
+        scale = size * width // (4 if kind == _EIGHT_QUADRUPLED else 1)
+        first = builder.bitcast(builder.gep(self.data, [_I64(column)]), cgutils.voidptr_t)
+        rows = (
+            builder.gep(first, [builder.mul(at, _I64(scale))])
+            for at in cgutils.unpack_tuple(builder, indices)
+        )
+        return [builder.bitcast(row, ir.VectorType(self.element, count).as_pointer()) for row in rows]
+
     def single(self, at: Any) -> Any:
         return self.builder.load(self.builder.gep(self.data, [at], inbounds=True))
 
 
 def _on_array(result: Any, arguments: tuple[Any, ...], emit: Any) -> Any:
-    """Define an intrinsic by `emit(builder, array, *other_arguments)`, which may return a list for a tuple."""
+    """Define an intrinsic by `emit(builder, array, *others)`, which returns a list for a tuple."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         value = emit(builder, _Array(context, builder, arguments[0], values[0]), *values[1:])
@@ -57,6 +71,14 @@ def _on_array(result: Any, arguments: tuple[Any, ...], emit: Any) -> Any:
 
 def _vector_of(array: Any) -> Vector:
     return REALS if array.dtype == types.float64 else INTS
+
+
+def _kept(builder: Any, vector: Any) -> Any:
+    """Stop LLVM from merging the shuffles before and after this point, which here makes more of them."""
+    fenced = call(
+        builder, f"llvm.arithmetic.fence.v{LANES}f64", LLVM[REALS], builder.bitcast(vector, LLVM[REALS])
+    )
+    return builder.bitcast(fenced, vector.type)
 
 
 def _joined(builder: Any, parts: list[Any]) -> Any:
@@ -115,9 +137,22 @@ def load_indices(_: Any, array: Any, at: Any) -> Any:
     """array[at : at + LANES] as a tuple, which is how `gather_rows` and `add_rows` take their indices."""
 
     def emit(builder: Any, a: _Array, at: Any) -> list[Any]:
-        return [builder.zext(a.single(builder.add(at, _I64(lane))), _I64) for lane in range(LANES)]
+        return a.lanes(at)
 
     return _on_array(_EIGHT_INDICES, (array, types.int64), emit)
+
+
+@intrinsic
+def load_quadrupled(_: Any, array: Any, at: Any) -> Any:
+    """array[at : at + LANES] // 4 as a tuple, for multiples of 4.
+
+    Addresses can be scaled by up to 8 for free, so the rows of such indices are found without arithmetic.
+    """
+
+    def emit(builder: Any, a: _Array, at: Any) -> list[Any]:
+        return a.lanes(at)
+
+    return _on_array(_EIGHT_QUADRUPLED, (array, types.int64), emit)
 
 
 @intrinsic
@@ -148,10 +183,10 @@ def gather(_: Any, array: Any, indices: Any) -> Any:
 def gather_rows(_: Any, array: Any, indices: Any) -> Any:
     """The four columns of array[indices]."""
 
-    def emit(builder: Any, a: _Array, indices: Any) -> list[Any]:
-        rows, columns = cgutils.unpack_tuple(builder, indices), []
+    def emit(builder: Any, a: _Array, rows: Any) -> list[Any]:
+        columns = []
         for column in (0, 2):
-            halves = [a.read(at, 2, 4, column) for at in rows]
+            halves = [builder.load(row, align=8) for row in a.rows(indices, rows, 4, 2, column)]
             even, odd = _joined(builder, halves[::2]), _joined(builder, halves[1::2])
             columns += [shuffle(builder, even, odd, _FIRSTS), shuffle(builder, even, odd, _SECONDS)]
         return columns
@@ -163,15 +198,52 @@ def gather_rows(_: Any, array: Any, indices: Any) -> Any:
 def add_rows(_: Any, array: Any, indices: Any, first: Any, second: Any) -> Any:
     """array[indices] += (first, second) for rows of two integers, lane after lane, so indices may repeat."""
 
-    def emit(builder: Any, a: _Array, indices: Any, first: Any, second: Any) -> None:
-        pairs = shuffle(builder, first, second, _FIRSTS), shuffle(builder, first, second, _SECONDS)
-        for lane, at in enumerate(cgutils.unpack_tuple(builder, indices)):
-            source = pairs[lane % 2]
-            a.write(
-                builder.add(a.read(at, 2, 2), shuffle(builder, source, source, (lane & ~1, lane | 1))), at, 2
-            )
+    def emit(builder: Any, a: _Array, rows: Any, first: Any, second: Any) -> None:
+        pairs = [_kept(builder, shuffle(builder, first, second, lanes)) for lanes in (_FIRSTS, _SECONDS)]
+        for lane, row in enumerate(a.rows(indices, rows, 2, 2)):
+            term = shuffle(builder, pairs[lane % 2], pairs[lane % 2], (lane & ~1, lane | 1))
+            builder.store(builder.add(builder.load(row, align=8), term), row, 8)
 
     return _on_array(types.none, (array, indices, first, second), emit)
+
+
+@intrinsic
+def count_where(_: Any, array: Any, indices: Any, mask: Any) -> Any:
+    """array[indices] += mask, lane after lane."""
+
+    def emit(builder: Any, a: _Array, rows: Any, mask: Any) -> None:
+        bits = builder.zext(builder.bitcast(mask, ir.IntType(LANES)), I32)
+        for lane, row in enumerate(a.rows(indices, rows, 1, 1)):
+            address = builder.bitcast(row, I32.as_pointer())
+            builder.store(
+                builder.add(builder.load(address), builder.and_(builder.lshr(bits, I32(lane)), I32(1))),
+                address,
+            )
+
+    return _on_array(types.none, (array, indices, mask), emit)
+
+
+@intrinsic
+def append_where(_: Any, found: Any, used: Any, mask: Any, first: Any) -> Any:
+    """Append first + lane to found[:used] for the lanes of `mask`, and return the new `used`.
+
+    It writes `LANES` entries, however few count.
+    """
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return _append(context, _Array(context, builder, found, values[0]), *values[1:])
+
+    return types.int64(found, types.int64, mask, types.int64), emit
+
+
+def _append(context: Any, found: _Array, used: Any, mask: Any, first: Any) -> Any:
+    builder = found.builder
+    bits = builder.zext(builder.bitcast(mask, ir.IntType(LANES)), _I64)
+    table = context.insert_const_bytes(builder.module, _SET_BITS.tobytes(), "set_bits")
+    table = builder.bitcast(table, ir.VectorType(ir.IntType(8), LANES).as_pointer())
+    lanes = builder.zext(builder.load(builder.gep(table, [bits]), align=1), ir.VectorType(I32, LANES))
+    found.write(builder.add(repeat(builder, builder.trunc(first, I32)), lanes), used)
+    return builder.add(used, builder.ctpop(bits))
 
 
 @intrinsic
@@ -195,7 +267,7 @@ def append_near(
     """
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        used, at, stop, centre, limit = values[1], *values[3:]
+        _, used, _, at, stop, centre, limit = values
         words, shorts = ir.VectorType(I32, LANES), ir.VectorType(ir.IntType(16), 2 * LANES)
         others = builder.bitcast(_Array(context, builder, points, values[2]).read(at, LANES), shorts)
         apart = builder.sub(others, builder.bitcast(repeat(builder, centre), shorts))
@@ -208,12 +280,7 @@ def append_near(
             builder.icmp_unsigned("<", distance, repeat(builder, limit)),
             builder.icmp_signed("<", index, repeat(builder, builder.trunc(stop, I32))),
         )
-        bits = builder.zext(builder.bitcast(near, ir.IntType(LANES)), _I64)
-        table = context.insert_const_bytes(builder.module, _SET_BITS.tobytes(), "set_bits")
-        table = builder.bitcast(table, ir.VectorType(ir.IntType(8), LANES).as_pointer())
-        lanes = builder.zext(builder.load(builder.gep(table, [bits]), align=1), words)
-        _Array(context, builder, found, values[0]).write(builder.add(base, lanes), used)
-        return builder.add(used, builder.ctpop(bits))
+        return _append(context, _Array(context, builder, found, values[0]), used, near, at)
 
     whole, word = types.int64, types.uint32
     return whole(found, whole, points, whole, whole, word, word), emit
