@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from difflib import get_close_matches
 from numbers import Integral, Real
+from typing import cast
 
 import numpy as np
 
@@ -17,7 +18,7 @@ def number(key: str, value: object) -> float:
     """Return a finite number as a float."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{key} must be a number such as 0.5, without quotes; got {value!r}")
-    if not (value <= _LARGEST and -value <= _LARGEST):
+    if not abs(cast(float, value)) <= _LARGEST:
         raise InputError(f"{key} must be a finite number below {_LARGEST:g}; got {value}")
     return float(value)
 

@@ -37,7 +37,7 @@ def _share(value: float) -> float:
 
 
 def _occupancies(slab: Slab) -> Indices:
-    """Return the numbers of particles in the cells of Ψ whose centres lie in this slab, give or take zeros."""
+    """Return the counts in the cells of Ψ whose centres lie in this slab, give or take zeros."""
     geometry, store, rank = slab.geometry, slab.store, slab.team.rank
     long, short = sorted(slab.config.system.edges, reverse=True)
     columns, height = cell_grid((long, short), slab.config.model.l_s)
