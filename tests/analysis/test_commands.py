@@ -12,6 +12,7 @@ from pathlib import Path
 
 import gsd.hoomd
 import h5py
+import imageio_ffmpeg
 import numpy as np
 import pytest
 from PIL import Image, ImageSequence
@@ -206,9 +207,8 @@ def test_a_gif_has_one_picture_per_frame(command, run):
 
 
 def test_an_mp4_has_one_picture_per_frame(command, run):
-    encoder = pytest.importorskip("imageio_ffmpeg")
     command("movie", run, "-o", "run.mp4", "--every", 5, "--dpi", 41)
-    assert encoder.count_frames_and_secs("run.mp4")[0] == 3
+    assert imageio_ffmpeg.count_frames_and_secs("run.mp4")[0] == 3
 
 
 def test_an_mp4_without_an_encoder_says_what_to_do(command, run, monkeypatch):
