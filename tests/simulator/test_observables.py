@@ -1,17 +1,24 @@
 import math
 from collections import Counter
+from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from mpiswarm.errors import InputError
 from mpiswarm.observables import Occupancy, cell_grid, nematic_order, polar_order, spatial_order
 
 
+def cells_along(side, l_s):
+    """floor(L / l_s), where a side that misses a whole number of cells by one part in 1e12 holds them."""
+    exact = Fraction(side) / Fraction(l_s)
+    return math.ceil(exact) if math.ceil(exact) - exact <= exact / 10**12 else math.floor(exact)
+
+
 def counted_by_hand(position, box, l_s):
-    mx, my = (int(side // l_s) for side in box)
+    mx, my = (cells_along(side, l_s) for side in box)
     counts = Counter((int(x / box[0] * mx), int(y / box[1] * my)) for x, y in position.tolist())
     shares = [count / len(position) for count in counts.values()]
     return 1 + sum(p * math.log(p) for p in shares) / math.log(mx * my)
@@ -42,6 +49,8 @@ def test_spatial_order_runs_from_even_to_one_cell():
 @given(
     st.integers(1, 300), st.sampled_from([2.5, 7.3, 40.0, 1e4, 1e9]), st.floats(2.1, 50), st.integers(0, 99)
 )
+@example(n=50, lx=2.5, ly=3 - 7e-15, seed=0)
+@example(n=50, lx=2.5, ly=3 - 1e-10, seed=0)
 def test_spatial_order_matches_a_count_by_hand_in_any_box(n, lx, ly, seed):
     position = np.random.default_rng(seed).random((n, 2)) * [min(lx, 12), ly]
     assert spatial_order(position, (lx, ly), 1) == pytest.approx(
