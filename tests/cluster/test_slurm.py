@@ -12,7 +12,7 @@ import pytest
 from launching import run_command
 from mpiswarm.presets import jobs_folder
 from mpiswarm.sweep import open_sweep
-from sweeping import assert_same_run, wait_until
+from sweep.sweeping import assert_same_run, wait_until
 
 pytestmark = [pytest.mark.cluster, pytest.mark.timeout(1200)]
 

@@ -17,7 +17,7 @@ from mpiswarm.presets import jobs_folder
 from mpiswarm.slurm.resources import format_time, parse_time
 from mpiswarm.slurm.scripts import fill
 from mpiswarm.sweep import open_sweep
-from sweeping import command, write_config
+from sweep.sweeping import command, write_config
 
 SEEDS = ("--vary", "system.seed=1:5:5")
 KINDS = {"run": (), "sweep": SEEDS, "array": (*SEEDS, "--array")}

@@ -14,7 +14,7 @@ import mpiswarm
 from launching import DATA, kill_tree, mpiswarm_command, run_command, run_program
 from mpiswarm import InputError, driver, load_config
 from mpiswarm.sweep import folder, is_sweep, open_sweep, run_sweep
-from sweeping import SMALL, assert_same_run, command, wait_until, write_config
+from sweep.sweeping import SMALL, assert_same_run, command, wait_until, write_config
 
 GRID = ("--vary", "model.mu_a=-1:-0.8:3", "--vary", "system.seed=1,2")
 SEEDS = ("--vary", "system.seed=1,2")
