@@ -3,6 +3,7 @@
 import errno
 import fcntl
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -97,18 +98,23 @@ def test_a_live_run_is_read_and_its_killed_writer_blocks_nothing(path, file_syst
     ) as run:
         try:
             run.stdout.readline()
-            counts = [0]
-            while len(set(counts)) < 12:
-                assert run.poll() is None
-                counts.append(len(plain_steps(path, same_lengths=False, last=3)[0]))
+            plain, ours = [], []
+            while len(plain) < 5 or plain[-1] == plain[0]:
                 with open_run(path) as live:
                     assert_particles(live[-1], live.steps[-1])
-                    counts.append(len(live))
+                    ours.append(len(live))
+                # Plain h5py is promised any one moment of the file, not a read that spans many commits.
+                run.send_signal(signal.SIGSTOP)
+                assert os.WIFSTOPPED(os.waitpid(run.pid, os.WUNTRACED)[1])
+                plain.append(len(plain_steps(path, same_lengths=False, last=3)[0]))
+                run.send_signal(signal.SIGCONT)
             with pytest.raises(InputError, match=f"process {run.pid}"):
                 resume(path)
         finally:
             run.kill()
-    assert counts == sorted(counts)
+    assert (plain, ours) == (sorted(plain), sorted(ours))
+    # `open_run` sees a commit once its journal is whole, which is a moment before plain h5py does.
+    assert all(later >= earlier - 1 for earlier, later in zip(ours, plain, strict=True))
     last = our_steps(path)[0][-1] + 8
     resume(path, configure(n=50, steps=last))
     assert_complete(path, last)
