@@ -69,7 +69,7 @@ def _tables(model: Model) -> Tables:
     """Tabulate the curves in buckets that hold one knot at most, if a few thousand can do that."""
     core = _knots(model.mu_r, -1.0, 0.0, model.l_c)
     outer = [
-        _knots(mu, sign * model.s0, model.l_c, model.l_s) for mu, sign in ((model.mu_a, -1), (model.mu_m, 1))
+        _knots(mu, sign * model.s0, model.l_c, model.l_s) for mu, sign in ((model.mu_m, 1), (model.mu_a, -1))
     ]
     for buckets in (16, 64, 256, 1024, 4096):
         per_area = buckets / model.l_s**2

@@ -2,12 +2,16 @@
 
 import numpy as np
 
-from mpiswarm.engine.store import Store, padded
+from mpiswarm.engine.store import Store, aligned, padded
 from mpiswarm.errors import RunError
+from mpiswarm.kernels.compiling import unchecked
+from mpiswarm.kernels.forces import Scratch
 from mpiswarm.kernels.layout import BLOCK, Grid, Pairs
 from mpiswarm.kernels.pairs import RANKS, Search, list_pairs, prepare_search
 from mpiswarm.kernels.simd import LANES
 from mpiswarm.limits import MemoryBudget, gigabytes
+
+_prepare_search, _list_pairs = unchecked(prepare_search), unchecked(list_pairs)
 
 
 class PairList:
@@ -16,7 +20,7 @@ class PairList:
     def __init__(self, budget: MemoryBudget, most_partners: int) -> None:
         self._budget, self._most_partners = budget, most_partners
         self._found = np.empty(32 * BLOCK, dtype=np.uint32)
-        self.close = np.empty((2, len(self._found) + LANES), dtype=np.uint32)
+        self.scratch = _scratch(0, 0)
         self._firsts = np.zeros(BLOCK + 1, dtype=np.uint32)
         self._tally = np.zeros(RANKS, dtype=np.uint32)
         self._ghost_ends = self._ghosts = np.empty(0, dtype=np.uint32)
@@ -39,19 +43,20 @@ class PairList:
         search = Search(
             ends, self._ghost_ends, ghost_rows, store.keys, self._found, self._firsts, self._tally
         )
-        prepare_search(rows, n, first_ghost, grid, search)
+        _prepare_search(rows, n, first_ghost, grid, search)
         while True:
-            done, self.count, most = list_pairs(rows, n, grid, search, self.pairs)
+            done, self.count, most, fullest = _list_pairs(rows, n, grid, search, self.pairs)
             if most > self._most_partners:
                 raise RunError(
                     f"a particle has over {most:,} neighbours, where force sums could overflow; "
                     "lower the density or model.l_s"
                 )
             if done == n:
+                if 4 * LANES * most > len(self.scratch.measured) or fullest + LANES > len(self.scratch.close):
+                    self.scratch = _scratch(2 * most, 2 * fullest)
                 return
             if self.count < 0:
                 self._found = np.empty(4 * len(self._found), dtype=np.uint32)
-                self.close = np.empty((2, len(self._found) + LANES), dtype=np.uint32)
                 search = search._replace(found=self._found)
             else:
                 self._grow(n, ghosts, done)
@@ -77,3 +82,12 @@ class PairList:
                 f"the system refused {gigabytes(4 * size)} for the pair list of a rank with {n:,} particles; "
                 "give the run more ranks or more memory"
             ) from None
+
+
+def _scratch(partners: int, entries: int) -> Scratch:
+    """Return room for a particle with so many partners, and for a block with so many entries."""
+    return Scratch(
+        aligned((4 * LANES * partners,), np.float64),
+        np.empty(entries // LANES + 1, np.int64),
+        *np.empty((2, entries + LANES), np.uint32),
+    )

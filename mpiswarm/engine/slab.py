@@ -21,7 +21,11 @@ from mpiswarm.parallel.ring import Ring
 from mpiswarm.parallel.team import Team
 from mpiswarm.parameters import Config
 
-_advance = unchecked(motion.advance)
+_advance, _begin_scene = unchecked(motion.advance), unchecked(motion.begin_scene)
+_find_leavers, _sort_into_bins = unchecked(cells.find_leavers), unchecked(cells.sort_into_bins)
+_choose_copies, _make_copies = unchecked(halo.choose_copies), unchecked(halo.make_copies)
+
+_ROWS_IN_CACHE = 8000
 
 
 @dataclass
@@ -123,11 +127,12 @@ class Slab:
             self.list.build(store, self._grid, self._ends, first_ghost, ghosts)
         except RunError as error:
             failure = error
-        sums = store.room_for_sums(self._law.normalize, self.list.close)
+        sums = store.room_for_sums(self._law.normalize)
         rows, angle, _, ids = store.state
-        motion.begin_scene(rows, angle, sums, store.n, self._law)
+        _begin_scene(rows, angle, sums, store.n, self._law)
+        lead = store.n // self._grid.columns + 2 * BLOCK if store.n > _ROWS_IN_CACHE else 0
         self._scene = motion.Scene(
-            padded(store.n), self.step, store.n // self._grid.columns + 2 * BLOCK, rows, angle, ids, sums,
+            padded(store.n), self.step, lead, rows, angle, ids, sums, self.list.scratch,
             self._normals, store.shadow.angle, self.list.pairs, self._in_use, self._law, self._motion,
         )  # fmt: skip
         self._interior = int(self._ends[max(self._grid.columns - 2, 0) * self._grid.bins]) // BLOCK * BLOCK
@@ -161,7 +166,7 @@ class Slab:
     def _migrate_and_sort(self, far: bool) -> None:
         store, stayed = self.store, self.store.n
         leavers = store.shadow.ids[:stayed]
-        left, right = cells.find_leavers(store.state, stayed, self._grid, store.keys, self._ends, leavers)
+        left, right = _find_leavers(store.state, stayed, self._grid, store.keys, self._ends, leavers)
         to_left, to_right = store.records(leavers[:left]), store.records(leavers[stayed - right :])
         began = perf_counter()
         if far:
@@ -170,7 +175,7 @@ class Slab:
             arrivals, _ = self.ring.swap(to_left, to_right)
         self._waited += perf_counter() - began
         store.append(arrivals)
-        store.n = cells.sort_into_bins(
+        store.n = _sort_into_bins(
             store.state, store.shadow, stayed, store.n, self._grid, store.keys, self._ends
         )
         store.state, store.shadow = store.shadow, store.state
@@ -182,15 +187,13 @@ class Slab:
         """
         store, first = self.store, padded(self.store.n)
         while True:
-            to_left, to_right, count = halo.choose_copies(
-                store.state.rows, self._grid, self._ends, self._copies
-            )
+            to_left, to_right, count = _choose_copies(store.state.rows, self._grid, self._ends, self._copies)
             if count <= len(self._copies.sources):
                 break
             self._copies = halo.Copies(np.empty(2 * count, np.uint32), np.empty((2 * count, 2)))
         self._in_use = halo.Copies(self._copies.sources[:count], self._copies.shifts[:count])
         store.reserve(first + count)
-        halo.make_copies(store.state.rows, first, self._in_use)
+        _make_copies(store.state.rows, first, self._in_use)
         if self.team.size == 1:
             return first, count
         rows, end, began = store.state.rows, first + count, perf_counter()

@@ -8,10 +8,14 @@ from numpy.typing import NDArray
 
 from mpiswarm.arrays import FloatArray
 from mpiswarm.kernels import cells
+from mpiswarm.kernels.compiling import unchecked
 from mpiswarm.kernels.forces import Sums
 from mpiswarm.kernels.layout import State
 from mpiswarm.kernels.motion import set_headings
 from mpiswarm.kernels.simd import LANES
+
+_pack_records, _unpack_records = unchecked(cells.pack_records), unchecked(cells.unpack_records)
+_set_headings = unchecked(set_headings)
 
 
 def aligned(shape: tuple[int, ...], dtype: type) -> NDArray[Any]:
@@ -60,14 +64,14 @@ class Store:
         """Add particles."""
         stop = self.n + len(records)
         self.reserve(stop)
-        cells.unpack_records(self.state, self.n, records)
-        set_headings(self.state.rows, self.state.angle, self.n, stop, self.mirrored)
+        _unpack_records(self.state, self.n, np.ascontiguousarray(records))
+        _set_headings(self.state.rows, self.state.angle, self.n, stop, self.mirrored)
         self.n = stop
 
     def records(self, which: NDArray[np.uint32]) -> FloatArray:
         """Return some rows as records (len(which), RECORD)."""
         records = np.empty((len(which), cells.RECORD))
-        cells.pack_records(self.state, which, records)
+        _pack_records(self.state, which, records)
         return records
 
     def records_by_id(self, width: int, groups: int) -> Iterator[FloatArray]:
@@ -77,10 +81,10 @@ class Store:
         for group in range(groups):
             yield self.records(self.keys[ends[group] : ends[group + 1]])
 
-    def room_for_sums(self, normalize: bool, close: NDArray[np.uint32]) -> Sums:
-        """Return room for the force sums, given room (2, any) for close pairs."""
+    def room_for_sums(self, normalize: bool) -> Sums:
+        """Return room for the force sums."""
         outer, inner = self.shadow.rows.view(np.int64).reshape(2, -1, 2)
-        return Sums(outer, inner if normalize else outer, *self._counts, *close)
+        return Sums(outer, inner if normalize else outer, *self._counts)
 
 
 def _empty_state(capacity: int) -> State:

@@ -34,42 +34,45 @@ class Law(NamedTuple):
 
 
 @inline
-def selective(i: Columns, j: Columns, law: Law, curved: bool) -> tuple[Reals, Reals, Reals, Reals]:
-    """Return g / r for l_c <= r < l_s and else 0, with r u = (dx, dy) from j to i, and r²."""
+def separation(i: Columns, j: Columns) -> tuple[Reals, Reals, Reals, Reals]:
+    """Return r u = (dx, dy) from j to i, r², and the opening v r / s0."""
     dx, dy = i[0] - j[0], i[1] - j[1]
-    r_squared = fma(dx, dx, fma(dy, dy, NEXT_TO_NOTHING))
-    opening = fma(i[2] - j[2], dx, (i[3] - j[3]) * dy)  # v r / s0
-    if curved:
-        strength = on_curve(law.tables.selective, law.tables, r_squared, opening > 0.0)
-    else:
-        strength = where(opening > 0.0, law.receding, law.approaching)
-    return where(is_selective(r_squared, law), strength * (opening / r_squared), 0.0), dx, dy, r_squared
+    return dx, dy, fma(dx, dx, fma(dy, dy, NEXT_TO_NOTHING)), fma(i[2] - j[2], dx, (i[3] - j[3]) * dy)
 
 
 @inline
-def repulsive(i: Columns, j: Columns, law: Law) -> tuple[Reals, Reals, Reals, Reals]:
-    """Return g / r for r < l_c, with (dx, dy) and r²."""
-    dx, dy = i[0] - j[0], i[1] - j[1]
-    r_squared = fma(dx, dx, fma(dy, dy, NEXT_TO_NOTHING))
+def selective(r_squared: Reals, opening: Reals, law: Law, curved: bool) -> Reals:
+    """Return g / r for l_c <= r < l_s, and else 0."""
+    approaching = as_ints(opening) < 0
+    if curved:
+        strength = on_curve(law.tables.selective, law.tables, r_squared, approaching)
+    else:
+        strength = where(approaching, law.approaching, law.receding)
+    return where(is_selective(r_squared, law), strength, 0.0) * (opening / r_squared)
+
+
+@inline
+def repulsive(r_squared: Reals, law: Law) -> Reals:
+    """Return g / r for r < l_c."""
     strength = spread(law.repulsion)
     if len(law.tables.repulsive):
         strength = on_curve(law.tables.repulsive, law.tables, r_squared, r_squared < 0.0)
-    return strength / sqrt(r_squared), dx, dy, r_squared
+    return strength / sqrt(r_squared)
 
 
 @inline
 def is_selective(r_squared: Reals, law: Law) -> Mask:
     """Return whether l_c <= r < l_s."""
-    return (r_squared >= law.l_c_squared) & (r_squared < law.l_s_squared)
+    return is_close(r_squared, law) ^ (r_squared < law.l_s_squared)
 
 
 @inline
-def is_repulsive(r_squared: Reals, law: Law) -> Mask:
-    """Return whether 0 < r < l_c."""
-    return (r_squared > NEXT_TO_NOTHING) & (r_squared < law.l_c_squared)
+def is_close(r_squared: Reals, law: Law) -> Mask:
+    """Return whether r < l_c, or r = 0."""
+    return r_squared < law.l_c_squared
 
 
 @inline
-def in_quanta(g_over_r: Reals, separation: Reals, law: Law) -> Ints:
+def in_quanta(g_over_r: Reals, component: Reals, law: Law) -> Ints:
     """Return one component of the force on j."""
-    return as_ints(fma(g_over_r, separation, law.rounder)) - as_ints(spread(law.rounder))
+    return as_ints(fma(g_over_r, component, law.rounder)) - as_ints(spread(law.rounder))

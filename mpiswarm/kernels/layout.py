@@ -11,6 +11,9 @@ from mpiswarm.kernels.compiling import FloatRows, Floats, Indices, IntRows, Long
 BLOCK = 512
 """Particles whose forces are summed, and which are then moved, while they are in the nearest cache."""
 
+POSITION, HEADING = 0, 2
+"""Where (x, y) and (cos, sin) begin in a row."""
+
 
 class State(NamedTuple):
     """`rows` (capacity, 4) holds x, y, cos, sin; `image` is (capacity, 2); `angle` and `ids` (capacity,)."""
@@ -26,7 +29,7 @@ class Pairs(NamedTuple):
 
     Pack p holds the particles owners[p LANES : (p + 1) LANES], all from one block. Their partners are
     partners[starts[p] : starts[p + 1]], `LANES` at a time; a particle with none left is paired with itself.
-    Partners are stored as 4 times their row.
+    Owners and partners are stored as 4 times their row.
     """
 
     owners: Indices

@@ -2,14 +2,23 @@
 
 from typing import NamedTuple
 
-from mpiswarm.kernels.compiling import FloatRows, Floats, Indices, inline, kernel
+from mpiswarm.kernels.compiling import FloatRows, Floats, Indices, inline, kernel, unsigned
 from mpiswarm.kernels.elementary import cos_sin, wrap_angle
-from mpiswarm.kernels.forces import Case, Sums, add_repulsive, add_selective, clear_sums, take_force
+from mpiswarm.kernels.forces import (
+    Case,
+    Scratch,
+    Sums,
+    add_repulsive,
+    add_selective,
+    clear_sums,
+    measure_pack,
+    take_force,
+)
 from mpiswarm.kernels.halo import Copies, copy_rows
 from mpiswarm.kernels.law import NEXT_TO_NOTHING, Law
-from mpiswarm.kernels.layout import BLOCK, Pairs
+from mpiswarm.kernels.layout import BLOCK, HEADING, POSITION, Pairs
 from mpiswarm.kernels.noise import draw_normals
-from mpiswarm.kernels.simd import LANES, Reals, fma, load, load_rows, prefetch, store, store_rows
+from mpiswarm.kernels.simd import LANES, fma, load, load_rows, prefetch, store, store_rows
 
 
 class Motion(NamedTuple):
@@ -32,7 +41,7 @@ class Scene(NamedTuple):
 
     `n` is rounded up to a multiple of `LANES`. Normals come in twos: the second waits in `spare` for the odd
     step, unless the rows were sorted in between, at `first_step`. The next column starts about `lead` rows
-    on.
+    on; that is 0 where all rows fit into the cache.
     """
 
     n: int
@@ -42,6 +51,7 @@ class Scene(NamedTuple):
     angle: Floats
     ids: Indices
     sums: Sums
+    scratch: Scratch
     normals: Floats
     spare: Floats
     pairs: Pairs
@@ -51,18 +61,12 @@ class Scene(NamedTuple):
 
 
 @inline
-def _heading(angle: Reals, mirrored: bool) -> tuple[Reals, Reals]:
-    cos, sin = cos_sin(angle)
-    return (sin, cos) if mirrored else (cos, sin)
-
-
-@inline
 def _fetch_ahead(scene: Scene, pack: int) -> None:
     """Ask early for the next column, whose rows are visited in no order that the processor could foresee."""
     i, ahead = pack * LANES, pack * LANES + scene.lead
     for line in range(4):
         prefetch(scene.rows, 4 * ahead + 8 * line)
-        prefetch(scene.pairs.partners, scene.pairs.starts[pack] + BLOCK + 16 * line)
+        prefetch(scene.pairs.partners, scene.pairs.starts[unsigned(pack)] + BLOCK + 16 * line)
     prefetch(scene.sums.outer, 2 * ahead)
     prefetch(scene.sums.outer, 2 * ahead + 8)
     prefetch(scene.angle, i)
@@ -71,11 +75,13 @@ def _fetch_ahead(scene: Scene, pack: int) -> None:
 
 @inline
 def _add_packs(scene: Scene, start: int, stop: int, case: Case) -> int:
-    close = 0
+    pairs, scratch, note, noted = scene.pairs, scene.scratch, 0, 0
     for pack in range(start // LANES, stop // LANES):
-        _fetch_ahead(scene, pack)
-        close = add_selective(scene.rows, scene.sums, scene.pairs, pack, close, scene.law, case)
-    return close
+        if scene.lead:
+            _fetch_ahead(scene, pack)
+        measure_pack(scene.rows, pairs, pack, scratch.measured)
+        note, noted = add_selective(scene.sums, pairs, pack, scratch, note, noted, scene.law, case)
+    return noted
 
 
 @inline
@@ -83,33 +89,52 @@ def _add_forces(scene: Scene, start: int, stop: int) -> None:
     """Add the pairs listed under one block's rows. Each constant case compiles to a loop of its own."""
     law, curved = scene.law, len(scene.law.tables.selective) > 0
     if law.normalize and curved:
-        close = _add_packs(scene, start, stop, (True, True, True))
+        noted = _add_packs(scene, start, stop, (True, True, True))
     elif law.normalize:
-        close = _add_packs(scene, start, stop, (True, False, True))
+        noted = _add_packs(scene, start, stop, (True, False, True))
     elif curved:
-        close = _add_packs(scene, start, stop, (True, True, False))
+        noted = _add_packs(scene, start, stop, (True, True, False))
     elif law.l_c_squared > 2 * NEXT_TO_NOTHING:
-        close = _add_packs(scene, start, stop, (True, False, False))
+        noted = _add_packs(scene, start, stop, (True, False, False))
     else:
-        close = _add_packs(scene, start, stop, (False, False, False))
-    add_repulsive(scene.rows, scene.sums, scene.pairs, start, close, law)
+        noted = _add_packs(scene, start, stop, (False, False, False))
+    add_repulsive(scene.rows, scene.sums, scene.pairs, start, scene.scratch, noted, law)
+
+
+@inline
+def _turn_and_go(scene: Scene, start: int, stop: int, noise: Floats, normalize: bool) -> None:
+    motion = scene.motion
+    for i in range(start, stop, LANES):
+        cos, sin = load_rows(scene.rows, i, HEADING)
+        x, y = load_rows(scene.rows, i, POSITION)
+        x = x + (fma(cos, motion.stride, motion.rounder) - motion.rounder)
+        y = y + (fma(sin, motion.stride, motion.rounder) - motion.rounder)
+        store_rows(scene.rows, i, POSITION, x, y)
+        fx, fy = take_force(scene.sums, i, normalize)
+        torque = fy * cos - fx * sin
+        angle = fma(torque, motion.turn, fma(load(noise, i - start), motion.kick, load(scene.angle, i)))
+        store(scene.angle, i, angle)
+
+
+@inline
+def _point(rows: FloatRows, angle: Floats, start: int, stop: int, mirrored: bool) -> None:
+    for i in range(start, stop, LANES):
+        store(angle, i, wrap_angle(load(angle, i)))
+    for i in range(start, stop, LANES):
+        cos, sin = cos_sin(load(angle, i))
+        if mirrored:
+            store_rows(rows, i, HEADING, sin, cos)
+        else:
+            store_rows(rows, i, HEADING, cos, sin)
 
 
 @inline
 def _move(scene: Scene, start: int, stop: int, noise: Floats) -> None:
-    motion = scene.motion
-    for i in range(start, stop, LANES):
-        x, y, cos, sin = load_rows(scene.rows, i, 4)
-        fx, fy = take_force(scene.sums, i, scene.law)
-        torque = fy * cos - fx * sin
-        angle = fma(torque, motion.turn, fma(load(noise, i - start), motion.kick, load(scene.angle, i)))
-        store(scene.angle, i, wrap_angle(angle))
-    for i in range(start, stop, LANES):
-        x, y, cos, sin = load_rows(scene.rows, i, 4)
-        x = x + (fma(cos, motion.stride, motion.rounder) - motion.rounder)
-        y = y + (fma(sin, motion.stride, motion.rounder) - motion.rounder)
-        cos, sin = _heading(load(scene.angle, i), motion.mirrored)
-        store_rows(scene.rows, i, (x, y, cos, sin))
+    if scene.law.normalize:
+        _turn_and_go(scene, start, stop, noise, True)
+    else:
+        _turn_and_go(scene, start, stop, noise, False)
+    _point(scene.rows, scene.angle, start, stop, scene.motion.mirrored)
 
 
 @kernel
@@ -134,11 +159,7 @@ def advance(scene: Scene, start: int, stop: int, first_step: int, steps: int) ->
 @kernel
 def set_headings(rows: FloatRows, angle: Floats, start: int, stop: int, mirrored: bool) -> None:
     """Wrap the angles of the rows [start, stop), and up to 7 more, and fill in their cosines and sines."""
-    for i in range(start, stop, LANES):
-        x, y, _, _ = load_rows(rows, i, 4)
-        store(angle, i, wrap_angle(load(angle, i)))
-        cos, sin = _heading(load(angle, i), mirrored)
-        store_rows(rows, i, (x, y, cos, sin))
+    _point(rows, angle, start, stop, mirrored)
 
 
 @kernel
@@ -148,4 +169,4 @@ def begin_scene(rows: FloatRows, angle: Floats, sums: Sums, n: int, law: Law) ->
     for i in range(n, stop):
         rows[i, 0] = rows[i, 1] = rows[i, 2] = rows[i, 3] = angle[i] = 0.0
     for i in range(0, stop, LANES):
-        clear_sums(sums, i, law)
+        clear_sums(sums, i, law.normalize)

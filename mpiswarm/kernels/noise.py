@@ -4,23 +4,34 @@ The generator is Philox4x32-10 of Salmon, Moraes, Dror and Shaw, "Parallel rando
 (2011). Its key is the seed, and its counter is (id, draw, draw >> 32, stream).
 """
 
-from mpiswarm.kernels.compiling import Floats, Indices, inline, kernel
+from mpiswarm.kernels.compiling import Floats, Indices, inline, kernel, signed
 from mpiswarm.kernels.elementary import TWO_PI, cos_sin, log
 from mpiswarm.kernels.simd import LANES, Ints, Reals, as_ints, as_reals, load, spread, sqrt, store
 
 NOISE_STREAM, POSITION_STREAM, HEADING_STREAM = 0, 1, 2
 _WORD = 0xFFFFFFFF
 
+Words = tuple[Ints, Ints, Ints, Ints]
+
 
 @inline
-def philox(c0: Ints, c1: Ints, c2: Ints, c3: Ints, seed: int) -> tuple[Ints, Ints, Ints, Ints]:
+def _round(words: Words, seed: int, number: int) -> Words:
+    a, b = (words[0] & _WORD) * 0xD2511F53, (words[2] & _WORD) * 0xCD9E8D57
+    k0, k1 = seed + number * 0x9E3779B9, (seed >> 32) + number * 0xBB67AE85
+    return (b >> 32) ^ (words[1] ^ k0), b, (a >> 32) ^ (words[3] ^ k1), a
+
+
+@inline
+def _five_rounds(words: Words, seed: int, first: int) -> Words:
+    """Written out, because LLVM would keep a loop and spread the keys anew in each round."""
+    words = _round(_round(_round(words, seed, first), seed, first + 1), seed, first + 2)
+    return _round(_round(words, seed, first + 3), seed, first + 4)
+
+
+@inline
+def philox(counter: Words, seed: int) -> Words:
     """Return four random words for four counter words. Only the low 32 bits of each lane count."""
-    k0, k1 = seed, seed >> 32
-    for _ in range(10):
-        a, b = (c0 & _WORD) * 0xD2511F53, (c2 & _WORD) * 0xCD9E8D57
-        c0, c1, c2, c3 = (b >> 32) ^ c1 ^ k0, b, (a >> 32) ^ c3 ^ k1, a
-        k0, k1 = k0 + 0x9E3779B9, k1 + 0xBB67AE85
-    return c0, c1, c2, c3
+    return _five_rounds(_five_rounds(counter, seed, signed(0)), seed, signed(5))
 
 
 @inline
@@ -34,7 +45,7 @@ def _fill_uniform(
     ids: Indices, start: int, stop: int, seed: int, draw: int, stream: int, first: Floats, second: Floats
 ) -> None:
     for i in range(start, stop, LANES):
-        a, b, c, d = philox(load(ids, i), spread(draw), spread(draw >> 32), spread(stream), seed)
+        a, b, c, d = philox((load(ids, i), spread(draw), spread(draw >> 32), spread(stream)), seed)
         store(first, i - start, _uniform(a, b))
         store(second, i, _uniform(c, d))
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from mpiswarm.kernels.cells import index_of
 from mpiswarm.kernels.compiling import FloatRows, Indices, Longs, kernel, unsigned
 from mpiswarm.kernels.elementary import log
+from mpiswarm.kernels.layout import HEADING
 from mpiswarm.kernels.simd import (
     LANES,
     as_ints,
@@ -45,7 +46,7 @@ def sum_headings(rows: FloatRows, n: int, sums: Longs) -> None:
     for start in range(0, n, 1024):
         a = b = c = d = spread(0)
         for i in range(start, min(start + 1024, n), LANES):
-            _, _, cos, sin = load_rows(rows, i, 4)
+            cos, sin = load_rows(rows, i, HEADING)
             own = lane_numbers() < n - i
             a = a + where(own, as_ints(cos + _ROUNDER) - zero, 0)
             b = b + where(own, as_ints(sin + _ROUNDER) - zero, 0)

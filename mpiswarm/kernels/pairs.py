@@ -20,8 +20,9 @@ RANKS = 256
 class Search(NamedTuple):
     """The sorted slab, and room to work in.
 
-    `ends` bounds the bins of own rows; the ghosts of coarse bin k are ghosts[ghost_ends[k] : ghost_ends[k +
-    1]]. The partners of a block's k-th row are gathered in found[firsts[k] : firsts[k + 1]].
+    `ends` bounds the bins of own rows.
+    The ghosts of coarse bin k are ghosts[ghost_ends[k] : ghost_ends[k + 1]].
+    The partners of a block's k-th row are gathered in found[firsts[k] : firsts[k + 1]].
     """
 
     ends: Indices
@@ -132,7 +133,7 @@ def _order_by_count(search: Search, start: int, size: int, owners: Indices) -> i
         total, tally[rank] = total + tally[rank], total
     for k in range(size):
         group = np.uint32(firsts[k + 1] - firsts[k]) >> np.uint32(shift)
-        owners[tally[group]] = start + k
+        owners[tally[group]] = 4 * (start + k)
         tally[group] += 1
     return most
 
@@ -142,7 +143,7 @@ def _deal_into_packs(search: Search, start: int, size: int, pairs: Pairs) -> boo
     """Interleave a block's partners, and return whether they fit."""
     for pack in range(start // LANES, (start + size) // LANES):
         owners = load(pairs.owners, pack * LANES)
-        places = unpack(owners - start)
+        places = unpack((owners >> 2) - start)
         next_one, stop = gather(search.firsts, places), gather(search.firsts[1:], places)
         width = 0
         for count in unpack(stop - next_one):
@@ -153,22 +154,22 @@ def _deal_into_packs(search: Search, start: int, size: int, pairs: Pairs) -> boo
             return False
         for at in range(first, first + width * LANES, LANES):
             more = next_one < stop
-            store(
-                pairs.partners,
-                at,
-                where(more, gather(search.found, unpack(where(more, next_one, 0))), owners) << 2,
-            )
+            partners = gather(search.found, unpack(where(more, next_one, 0)))
+            store(pairs.partners, at, where(more, partners << 2, owners))
             next_one = next_one + 1
     return True
 
 
 @kernel
-def list_pairs(rows: FloatRows, n: int, grid: Grid, search: Search, pairs: Pairs) -> tuple[int, int, int]:
-    """List the pairs of the n own rows. Return the rows done, their pairs, and the most under one row.
+def list_pairs(
+    rows: FloatRows, n: int, grid: Grid, search: Search, pairs: Pairs
+) -> tuple[int, int, int, int]:
+    """List the pairs of the n own rows.
 
+    Returns the rows done, their pairs, the most pairs under one row, and the most entries in one block.
     Fewer than n rows are done if `pairs.partners` is full, or `search.found`: then the number of pairs is -1.
     """
-    place = total = most = 0
+    place = total = most = fullest = 0
     pairs.starts[0] = search.firsts[0] = 0
     for start in range(0, n, BLOCK):
         count = min(BLOCK, n - start)
@@ -176,14 +177,15 @@ def list_pairs(rows: FloatRows, n: int, grid: Grid, search: Search, pairs: Pairs
         place = _find_partners(rows, start, start + count, place, grid, search)
         used = search.firsts[count]
         if used >= len(search.found):
-            return start, -1, most
+            return start, -1, most, fullest
         for idle in range(count, size):
             search.firsts[idle + 1] = used
         most = max(most, _order_by_count(search, start, size, pairs.owners))
         if not _deal_into_packs(search, start, size, pairs):
-            return start, total, most
+            return start, total, most, fullest
         total += used
-    return n, total, most
+        fullest = max(fullest, pairs.starts[(start + size) // LANES] - pairs.starts[start // LANES])
+    return n, total, most, fullest
 
 
 @kernel
@@ -197,7 +199,7 @@ def count_pair_ends(rows: FloatRows, n: int, pairs: Pairs, per_length: float, co
         counts[0, index_of(rows[i, 0] * per_length, bins)] += 1
     for pack in range(-(-n // LANES)):
         for at in range(pairs.starts[pack], pairs.starts[pack + 1]):
-            i, j = pairs.owners[pack * LANES + at % LANES], pairs.partners[at] >> 2
+            i, j = pairs.owners[pack * LANES + at % LANES] >> 2, pairs.partners[at] >> 2
             if i != j:
                 leftwards = rows[j, 0] < rows[i, 0]
                 counts[1 + leftwards, index_of(rows[i, 0] * per_length, bins)] += 1

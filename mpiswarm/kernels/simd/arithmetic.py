@@ -8,7 +8,19 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, type_callable
 
-from mpiswarm.kernels.simd.vectors import I32, INTS, LANES, LLVM, MASK, REALS, Vector, call, common, widen
+from mpiswarm.kernels.simd.vectors import (
+    I32,
+    INTS,
+    LANES,
+    LLVM,
+    MASK,
+    REALS,
+    Vector,
+    as_bits,
+    call,
+    common,
+    widen,
+)
 
 # The LLVM instruction for reals and for integers. Integers wrap round, and shift as unsigned.
 _INSTRUCTIONS = {
@@ -80,8 +92,24 @@ def floor(_: Any, x: Any) -> Any:
 
 @intrinsic
 def reals(_: Any, k: Any) -> Any:
-    """Integers converted to the nearest reals."""
-    return _conversion("sitofp", k, REALS)
+    """Integers converted to the nearest reals.
+
+    Before AVX-512 there is no instruction for this. Each half becomes the low bits of a real, and the one
+    inexact operation is their sum.
+    """
+
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        def real(bits: Any) -> Any:
+            return builder.bitcast(bits, LLVM[REALS])
+
+        def ints(value: int) -> Any:
+            return ir.Constant(LLVM[INTS], [value] * LANES)
+
+        high = real(builder.xor(builder.lshr(values[0], ints(32)), ints(0x45300000_80000000)))
+        low = real(builder.or_(builder.and_(values[0], ints(0xFFFFFFFF)), ints(0x43300000_00000000)))
+        return builder.fadd(builder.fsub(high, real(ints(0x45300000_80100000))), low)
+
+    return REALS(k), emit
 
 
 @intrinsic
@@ -129,3 +157,9 @@ def where(_: Any, mask: Any, a: Any, b: Any) -> Any:
 def lane_numbers(_: Any) -> Any:
     """0, 1, .. in the lanes."""
     return INTS(), lambda *_: ir.Constant(LLVM[INTS], list(range(LANES)))
+
+
+@intrinsic
+def bits_of(_: Any, mask: Any) -> Any:
+    """A mask as an integer, with lane k in bit k."""
+    return types.int64(mask), lambda _, builder, __, x: as_bits(builder, x[0])

@@ -8,7 +8,18 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from mpiswarm.kernels.simd.vectors import I32, INTS, LANES, LLVM, REALS, Vector, call, repeat, shuffle
+from mpiswarm.kernels.simd.vectors import (
+    I32,
+    INTS,
+    LANES,
+    LLVM,
+    REALS,
+    Vector,
+    as_bits,
+    call,
+    repeat,
+    shuffle,
+)
 
 _I64 = ir.IntType(64)
 _EIGHT_INDICES, _EIGHT_QUADRUPLED = types.UniTuple(types.int64, LANES), types.UniTuple(types.uint64, LANES)
@@ -54,6 +65,11 @@ class _Array:
             for at in cgutils.unpack_tuple(builder, indices)
         )
         return [builder.bitcast(row, ir.VectorType(self.element, count).as_pointer()) for row in rows]
+
+    def run_of_rows(self, at: Any, column: int) -> list[Any]:
+        """Return pointers to two elements of `LANES` rows. Reals stand in rows of four, integers of two."""
+        width = 4 if self.dtype == types.float64 else 2
+        return [self.pointer(at, 2, width, k * width + column) for k in range(LANES)]
 
     def single(self, at: Any) -> Any:
         return self.builder.load(self.builder.gep(self.data, [at], inbounds=True))
@@ -104,47 +120,44 @@ def store(_: Any, array: Any, at: Any, vector: Any) -> Any:
     return _on_array(types.none, (array, types.int64, vector), emit)
 
 
+def _two_columns(builder: Any, rows: list[Any]) -> list[Any]:
+    """Load pairs of numbers. Even and odd rows are joined apart, so that no shuffle crosses 128 bits."""
+    halves = [builder.load(row, align=8) for row in rows]
+    even, odd = _joined(builder, halves[::2]), _joined(builder, halves[1::2])
+    return [shuffle(builder, even, odd, _FIRSTS), shuffle(builder, even, odd, _SECONDS)]
+
+
+def _short_rows(builder: Any, first: Any, second: Any) -> list[Any]:
+    """Return two columns as `LANES` pairs of numbers."""
+    pairs = [_kept(builder, shuffle(builder, first, second, lanes)) for lanes in (_FIRSTS, _SECONDS)]
+    return [shuffle(builder, pairs[k % 2], pairs[k % 2], (k & ~1, k | 1)) for k in range(LANES)]
+
+
 @intrinsic(prefer_literal=True)
-def load_rows(_: Any, array: Any, at: Any, width: Any) -> Any:
-    """The columns of array[at : at + LANES], whose rows have the constant length `width`."""
-    count = width.literal_value
+def load_rows(_: Any, array: Any, at: Any, column: Any) -> Any:
+    """Two columns, from the constant `column` on, of array[at : at + LANES]."""
 
     def emit(builder: Any, a: _Array, at: Any, _: Any) -> list[Any]:
-        block = a.read(at, LANES * count, count)
-        return [shuffle(builder, block, block, range(k, LANES * count, count)) for k in range(count)]
+        return _two_columns(builder, a.run_of_rows(at, column.literal_value))
 
-    return _on_array(types.UniTuple(_vector_of(array), count), (array, types.int64, width), emit)
-
-
-@intrinsic
-def store_rows(_: Any, array: Any, at: Any, columns: Any) -> Any:
-    """Set array[at : at + LANES] from its two or four columns."""
-    count = len(columns)
-
-    def emit(builder: Any, a: _Array, at: Any, values: Any) -> None:
-        block = _joined(builder, cgutils.unpack_tuple(builder, values))
-        a.write(
-            shuffle(builder, block, block, np.arange(LANES * count).reshape(count, -1).T.ravel().tolist()),
-            at,
-            count,
-        )
-
-    return _on_array(types.none, (array, types.int64, columns), emit)
+    return _on_array(types.UniTuple(_vector_of(array), 2), (array, types.int64, column), emit)
 
 
-@intrinsic
-def load_indices(_: Any, array: Any, at: Any) -> Any:
-    """array[at : at + LANES] as a tuple, which is how `gather_rows` and `add_rows` take their indices."""
+@intrinsic(prefer_literal=True)
+def store_rows(_: Any, array: Any, at: Any, column: Any, first: Any, second: Any) -> Any:
+    """Set two columns, from the constant `column` on, of array[at : at + LANES]."""
 
-    def emit(builder: Any, a: _Array, at: Any) -> list[Any]:
-        return a.lanes(at)
+    def emit(builder: Any, a: _Array, at: Any, _: Any, first: Any, second: Any) -> None:
+        rows = a.run_of_rows(at, column.literal_value)
+        for row, value in zip(rows, _short_rows(builder, first, second), strict=True):
+            builder.store(value, row, 8)
 
-    return _on_array(_EIGHT_INDICES, (array, types.int64), emit)
+    return _on_array(types.none, (array, types.int64, column, first, second), emit)
 
 
 @intrinsic
 def load_quadrupled(_: Any, array: Any, at: Any) -> Any:
-    """array[at : at + LANES] // 4 as a tuple, for multiples of 4.
+    """array[at : at + LANES] // 4 for multiples of 4, as a tuple for `gather_rows` and `add_rows`.
 
     Addresses can be scaled by up to 8 for free, so the rows of such indices are found without arithmetic.
     """
@@ -184,12 +197,8 @@ def gather_rows(_: Any, array: Any, indices: Any) -> Any:
     """The four columns of array[indices]."""
 
     def emit(builder: Any, a: _Array, rows: Any) -> list[Any]:
-        columns = []
-        for column in (0, 2):
-            halves = [builder.load(row, align=8) for row in a.rows(indices, rows, 4, 2, column)]
-            even, odd = _joined(builder, halves[::2]), _joined(builder, halves[1::2])
-            columns += [shuffle(builder, even, odd, _FIRSTS), shuffle(builder, even, odd, _SECONDS)]
-        return columns
+        position, heading = (_two_columns(builder, a.rows(indices, rows, 4, 2, first)) for first in (0, 2))
+        return position + heading
 
     return _on_array(types.UniTuple(REALS, 4), (array, indices), emit)
 
@@ -199,9 +208,7 @@ def add_rows(_: Any, array: Any, indices: Any, first: Any, second: Any) -> Any:
     """array[indices] += (first, second) for rows of two integers, lane after lane, so indices may repeat."""
 
     def emit(builder: Any, a: _Array, rows: Any, first: Any, second: Any) -> None:
-        pairs = [_kept(builder, shuffle(builder, first, second, lanes)) for lanes in (_FIRSTS, _SECONDS)]
-        for lane, row in enumerate(a.rows(indices, rows, 2, 2)):
-            term = shuffle(builder, pairs[lane % 2], pairs[lane % 2], (lane & ~1, lane | 1))
+        for row, term in zip(a.rows(indices, rows, 2, 2), _short_rows(builder, first, second), strict=True):
             builder.store(builder.add(builder.load(row, align=8), term), row, 8)
 
     return _on_array(types.none, (array, indices, first, second), emit)
@@ -212,7 +219,7 @@ def count_where(_: Any, array: Any, indices: Any, mask: Any) -> Any:
     """array[indices] += mask, lane after lane."""
 
     def emit(builder: Any, a: _Array, rows: Any, mask: Any) -> None:
-        bits = builder.zext(builder.bitcast(mask, ir.IntType(LANES)), I32)
+        bits = builder.trunc(as_bits(builder, mask), I32)
         for lane, row in enumerate(a.rows(indices, rows, 1, 1)):
             address = builder.bitcast(row, I32.as_pointer())
             builder.store(
@@ -224,8 +231,8 @@ def count_where(_: Any, array: Any, indices: Any, mask: Any) -> Any:
 
 
 @intrinsic
-def append_where(_: Any, found: Any, used: Any, mask: Any, first: Any) -> Any:
-    """Append first + lane to found[:used] for the lanes of `mask`, and return the new `used`.
+def append_bits(_: Any, found: Any, used: Any, bits: Any, first: Any) -> Any:
+    """Append first + k to found[:used] for each bit k set in a byte, and return the new `used`.
 
     It writes `LANES` entries, however few count.
     """
@@ -233,12 +240,11 @@ def append_where(_: Any, found: Any, used: Any, mask: Any, first: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         return _append(context, _Array(context, builder, found, values[0]), *values[1:])
 
-    return types.int64(found, types.int64, mask, types.int64), emit
+    return types.int64(found, types.int64, types.int64, types.int64), emit
 
 
-def _append(context: Any, found: _Array, used: Any, mask: Any, first: Any) -> Any:
+def _append(context: Any, found: _Array, used: Any, bits: Any, first: Any) -> Any:
     builder = found.builder
-    bits = builder.zext(builder.bitcast(mask, ir.IntType(LANES)), _I64)
     table = context.insert_const_bytes(builder.module, _SET_BITS.tobytes(), "set_bits")
     table = builder.bitcast(table, ir.VectorType(ir.IntType(8), LANES).as_pointer())
     lanes = builder.zext(builder.load(builder.gep(table, [bits]), align=1), ir.VectorType(I32, LANES))
@@ -280,7 +286,7 @@ def append_near(
             builder.icmp_unsigned("<", distance, repeat(builder, limit)),
             builder.icmp_signed("<", index, repeat(builder, builder.trunc(stop, I32))),
         )
-        return _append(context, _Array(context, builder, found, values[0]), used, near, at)
+        return _append(context, _Array(context, builder, found, values[0]), used, as_bits(builder, near), at)
 
     whole, word = types.int64, types.uint32
     return whole(found, whole, points, whole, whole, word, word), emit

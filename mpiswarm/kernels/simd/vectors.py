@@ -72,3 +72,8 @@ def call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     """Call one of LLVM's intrinsic functions."""
     prototype = ir.FunctionType(result, [argument.type for argument in arguments])
     return builder.call(cgutils.get_or_insert_function(builder.module, prototype, name), arguments)
+
+
+def as_bits(builder: Any, mask: Any) -> Any:
+    """Return a mask as a 64-bit integer, with lane k in bit k."""
+    return builder.zext(builder.bitcast(mask, ir.IntType(LANES)), ir.IntType(64))
