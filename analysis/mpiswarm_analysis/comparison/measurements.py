@@ -1,0 +1,150 @@
+"""What a comparison measures on a run, over a window of time."""
+
+import math
+from bisect import bisect_left
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from mpiswarm.arrays import FloatArray
+from mpiswarm.observables import cell_grid, heading_sums
+from mpiswarm_analysis.averages import TimeMean, time_mean
+from mpiswarm_analysis.comparison.headings import Headings, heading_shares, mean_headings
+from mpiswarm_analysis.inputs import Frames, Source
+from mpiswarm_analysis.order import Floors, order_series, summarise_order
+from mpiswarm_analysis.phases import Phase, classify_phase, majority
+from mpiswarm_analysis.structure import StructureFactor, mean_structure_factor, structure_factor
+
+# Particles count as gathered once they cover this many times less area than a random gas.
+_COMPRESSION = 1.25
+# A weak but macroscopic wave hardly moves Ψ: its S(k), and its share of the squared mean density.
+_WAVE_POWER, _WAVE_VARIANCE = 30.0, 0.02
+# The S(k) at which a growing wave stands clear of the shot noise that seeded it.
+_ONSET_POWER = 10.0
+_FEWEST_FRAMES, _MOST_FRAMES, _MOST_ROWS = 2, 16, 2_000_000
+
+
+@dataclass(frozen=True)
+class Onset:
+    """The first frame with a density wave well above the noise, and that wave's length."""
+
+    time: float
+    wavelength: float
+    polar_order: float
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """A run from t = `start` to `stop`: all its samples there, and `frames` of its frames.
+
+    A `change` is the mean over the second half of the window less that over the first. `polar_spread` is the
+    standard deviation of Φ, and `heading` the mean heading in the last frame. Above `spatial_threshold`, Ψ
+    means a pattern; so does a `strong_wave`. `wavelength` is NaN if no wave exceeds the noise of a gas.
+    """
+
+    start: float
+    stop: float
+    frames: int
+    polar_order: TimeMean
+    spatial_order: TimeMean
+    nematic_order: TimeMean
+    filament_fraction: TimeMean
+    floors: Floors
+    polar_change: float
+    spatial_change: float
+    polar_spread: float
+    spatial_threshold: float
+    heading: float
+    headings: Headings
+    phase: Phase
+    k: FloatArray
+    structure_factor: FloatArray
+    wavelength: float
+    strong_wave: bool
+
+    @property
+    def patterned(self) -> bool:
+        """Whether the particles have left the homogeneous state."""
+        gathered = self.spatial_order.mean > self.spatial_threshold
+        return gathered or self.strong_wave or self.phase.label not in ("gas", "flock")
+
+    @property
+    def polar(self) -> bool:
+        """Whether the phase is one of collective motion."""
+        return self.phase.label in ("flock", "bands", "moving cluster")
+
+
+def measure(source: Source, start: float | None = None, stop: float | None = None) -> Measured:
+    """Measure a run from `start` to `stop`. Without a `start`, the window is the second half."""
+    series = order_series(source)
+    if start is None:
+        start = summarise_order(series, None, stop).stop / 2
+    order = summarise_order(series, start, stop)
+    window = (series.time >= order.start) & (series.time <= order.stop)
+    frames = spread_frames(source, order.start, order.stop)
+    phases, shares = [], []
+    for frame in frames:
+        phases.append(classify_phase(frame.position, frame.angle, frame.box, source.l_s))
+        shares.append(heading_shares(frame.angle))
+    structure = mean_structure_factor(frames, source.l_s)
+    variance = 2 * structure.modes * structure.value / source.n
+    cells = math.prod(cell_grid(source.box, source.l_s))
+    return Measured(
+        start=order.start,
+        stop=order.stop,
+        frames=len(frames),
+        polar_order=order.polar_order,
+        spatial_order=order.spatial_order,
+        nematic_order=order.nematic_order,
+        filament_fraction=time_mean([phase.numbers.filament_fraction for phase in phases]),
+        floors=order.floors,
+        polar_change=_change(series.polar_order[window]),
+        spatial_change=_change(series.spatial_order[window]),
+        polar_spread=float(series.polar_order[window].std()),
+        spatial_threshold=order.floors.spatial_order + math.log(_COMPRESSION, cells),
+        heading=float(np.angle(heading_sums(frame.angle)[0])),
+        headings=mean_headings(shares),
+        phase=majority(phases),
+        k=structure.k,
+        structure_factor=structure.value,
+        wavelength=structure.leading_wavelength,
+        strong_wave=bool(np.any((structure.value >= _WAVE_POWER) & (variance >= _WAVE_VARIANCE))),
+    )
+
+
+def spread_frames(source: Source, start: float, stop: float, most: int = _MOST_FRAMES) -> Frames:
+    """Return frames spread over a window, fewer for a large run; or if it holds none, the one before it."""
+    last = _last_frame(source, stop)
+    first = min(last, int(np.searchsorted(source.times, start * (1 - 1e-12))))
+    count = min(most, last - first + 1, max(_FEWEST_FRAMES, _MOST_ROWS // source.n))
+    return Frames(source, np.linspace(last, first, count).round().astype(int)[::-1].tolist())
+
+
+def find_onset(source: Source, stop: float) -> Onset | None:
+    """Return the frame up to t = `stop` at which a density wave appears, found by bisection."""
+
+    @cache
+    def structure(index: int) -> StructureFactor:
+        return structure_factor(source.read(index).position, source.box, source.l_s)
+
+    def has_wave(index: int) -> bool:
+        found = structure(index)
+        return math.isfinite(found.leading_wavelength) and found.value.max() >= _ONSET_POWER
+
+    count = _last_frame(source, stop) + 1
+    index = bisect_left(range(count), True, key=has_wave)
+    if index == count:
+        return None
+    frame = source.read(index)
+    polar_order = abs(heading_sums(frame.angle)[0]) / frame.n
+    return Onset(frame.time, structure(index).leading_wavelength, polar_order)
+
+
+def _last_frame(source: Source, stop: float) -> int:
+    return max(0, int(np.searchsorted(source.times, stop * (1 + 1e-12), side="right")) - 1)
+
+
+def _change(values: FloatArray) -> float:
+    half = len(values) // 2
+    return float(values[half:].mean() - values[:half].mean()) if half else 0.0

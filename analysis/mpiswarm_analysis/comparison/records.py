@@ -1,0 +1,100 @@
+"""Comparisons as the objects of `compare --json`, and as the columns of `compare --csv`."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import Any
+
+from mpiswarm.sweep.grid import as_text
+from mpiswarm_analysis.comparison.headings import EDGES, von_mises_shares
+from mpiswarm_analysis.comparison.maps import FIELDS, SweepMap
+from mpiswarm_analysis.comparison.runs import RunComparison
+from mpiswarm_analysis.comparison.sweeps import SweepComparison
+from mpiswarm_analysis.comparison.verdicts import THEORIES, Check
+from mpiswarm_analysis.comparison.wording import run_notes, tally
+
+_MEANS = ("polar_order", "spatial_order", "nematic_order", "filament_fraction")
+
+
+def run_record(result: RunComparison) -> dict[str, Any]:
+    """Return everything about a run."""
+    headings = result.measured.headings
+    expected = result.predicted and von_mises_shares(result.predicted.polar_order)
+    return {
+        "kind": "run",
+        **_brief(result),
+        "headings": {"edges": EDGES, "share": headings.share, "error": headings.error, "predicted": expected},
+        "notes": run_notes(result),
+    }
+
+
+def sweep_record(result: SweepComparison, sheets: Sequence[SweepMap]) -> dict[str, Any]:
+    """Return everything about a sweep."""
+    return {
+        "kind": "sweep",
+        "finished": all(point.state == "finished" for point in result.points),
+        "axes": result.sweep.axes,
+        "counts": tally(result),
+        "disagreeing": [point.index for point in result.disagreeing],
+        "gaps": [point.index for point in result.gaps],
+        "points": [
+            {
+                "point": point.index,
+                "values": point.values,
+                "state": point.state,
+                "error": point.error,
+                "comparison": point.comparison and _brief(point.comparison),
+            }
+            for point in result.points
+        ],
+        "maps": sheets,
+    }
+
+
+def run_columns(result: RunComparison) -> dict[str, list[Any]]:
+    """Return one row for each check."""
+    names = [field.name for field in fields(Check) if field.name not in ("found", "expected")]
+    return {name: [getattr(check, name) for check in result.checks] for name in (*names, "found", "expected")}
+
+
+def sweep_columns(result: SweepComparison) -> dict[str, list[Any]]:
+    """Return one row for each point."""
+    points, runs = result.points, [point.comparison for point in result.points]
+    table: dict[str, list[Any]] = {"point": [point.index for point in points]}
+    for key in result.sweep.axes:
+        values = (point.values[key] for point in points)
+        table[key] = [value if isinstance(value, int | float) else as_text(value) for value in values]
+    table["state"] = [point.state for point in points]
+    for name in FIELDS:
+        table[name] = [run and getattr(run.measured, name).mean for run in runs]
+        table[f"{name}_error"] = [run and getattr(run.measured, name).error for run in runs]
+    table["phase"] = [run and run.measured.phase.label for run in runs]
+    table["kappa"] = [run and run.predicted and run.predicted.kappa for run in runs]
+    table["growth_rate"] = [run and run.predicted and run.predicted.kinetic.growth_rate for run in runs]
+    return table | {theory: [run and run.verdicts[theory] for run in runs] for theory in THEORIES}
+
+
+def _brief(result: RunComparison) -> dict[str, Any]:
+    found = result.measured
+    return {
+        "file": result.path,
+        "finished": result.finished,
+        "n": result.config.system.count,
+        "box": result.config.system.edges,
+        "from": found.start,
+        "to": found.stop,
+        "samples": found.polar_order.samples,
+        "frames": found.frames,
+        "verdict": result.verdict,
+        "verdicts": result.verdicts,
+        "measured": {
+            **{name: getattr(found, name).mean for name in _MEANS},
+            "errors": {name: getattr(found, name).error for name in _MEANS},
+            "floors": found.floors,
+            "phase": found.phase.label,
+            "patterned": found.patterned,
+            "wavelength": found.wavelength,
+            "onset": result.onset,
+        },
+        "predicted": result.predicted,
+        "checks": result.checks,
+    }

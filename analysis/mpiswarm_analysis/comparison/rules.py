@@ -1,0 +1,214 @@
+"""The rules that turn measurements and predictions into verdicts."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpiswarm.parameters import GENERATED_STARTS, Config
+from mpiswarm_analysis.comparison.headings import von_mises_shares
+from mpiswarm_analysis.comparison.measurements import Measured, Onset
+from mpiswarm_analysis.comparison.predictions import NEARLY_FASTEST, Linear, Predicted
+from mpiswarm_analysis.comparison.verdicts import (
+    AGREES,
+    DISAGREES,
+    ERRORS,
+    OUTSIDE,
+    TOO_SHORT,
+    Ruling,
+    within,
+)
+
+_FEWEST_SAMPLES = 10
+# Patches that head different ways need to cross the box a few times before they can agree on one.
+_CROSSINGS = 3
+# A drift is followed over this many half windows to see whether it would change a verdict.
+_LOOK_AHEAD = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """A run and the theories' predictions for it. Each public method rules on one quantity."""
+
+    config: Config
+    measured: Measured
+    predicted: Predicted
+    onset: Onset | None
+    tolerance: float
+
+    @property
+    def polar_tolerance(self) -> float:
+        """A share of the predicted Φ, or twice its finite-N scatter, which in a gas is about its floor."""
+        return max(self.tolerance * self.predicted.polar_order, 2 * self.predicted.polar_spread)
+
+    @property
+    def heading_tolerance(self) -> float:
+        """The tolerance, or what choosing the direction from few particles does to an even distribution."""
+        return max(self.tolerance, self.measured.floors.polar_order)
+
+    @property
+    def heading_distance(self) -> tuple[float, float]:
+        """The largest difference between the measured and predicted cumulative shares, and its error."""
+        found = self.measured
+        gaps = np.abs(np.cumsum(found.headings.share - von_mises_shares(self.predicted.polar_order)))
+        error = float(found.headings.cumulative_error[gaps.argmax()])
+        if math.isnan(error):  # Too few frames; one of them strays about as far as Φ does.
+            error = math.hypot(found.polar_spread, 0.5 / math.sqrt(self.config.system.count))
+        return float(gaps.max()), error
+
+    @property
+    def ordered(self) -> bool:
+        """Whether the predicted homogeneous state moves collectively."""
+        return self.predicted.infinite_polar_order > 0
+
+    def polar_order(self, predicted: float) -> Ruling:
+        """Rule on Φ against a homogeneous state's."""
+        return self._inhomogeneous() or self._polar_order(predicted)
+
+    def headings(self) -> Ruling:
+        """Rule on the distribution of headings against mean field's."""
+        if ruling := self._inhomogeneous() or self._unsettled(self.predicted.polar_order):
+            return ruling
+        distance, error = self.heading_distance
+        return within(distance, ERRORS * error + self._polar_drift(), self.heading_tolerance)
+
+    def order(self) -> Ruling:
+        """Rule on whether there is collective motion just where κ > 2."""
+        if ruling := self._too_early():
+            return ruling
+        # Close to κ = 2 the label's threshold, not the theory, would decide; Φ itself is the better judge.
+        by_number = self._polar_order(self.predicted.polar_order)
+        if self.measured.polar == self.ordered or by_number[0] == AGREES:
+            settling = by_number[0] == TOO_SHORT and self._order_may_change()
+            return by_number if settling else (AGREES, self._coupling())
+        if by_number[0] == TOO_SHORT:
+            return by_number
+        state = "move collectively" if self.measured.polar else "do not move collectively"
+        return self._inhomogeneous() or (DISAGREES, f"{self._coupling()}, but the particles {state}")
+
+    def spatial_order(self, theory: Linear) -> Ruling:
+        """Rule on whether the particles leave the homogeneous state just where it is unstable."""
+        found = self.measured
+        claim = "no wave that fits the box grows"
+        if theory.unstable:
+            claim = f"a wave that fits the box grows at the rate {theory.growth_rate:.2g}"
+        if theory.unstable and found.patterned and self.config.system.initial in GENERATED_STARTS:
+            return AGREES, f"{claim}, and a pattern has formed"
+        if ruling := self._too_early() or self._pattern_undecided():
+            return ruling
+        if theory.unstable == found.patterned:
+            return AGREES, f"{claim}, and {'there is a' if found.patterned else 'there is no'} pattern"
+        if found.patterned:
+            return DISAGREES, f"{claim}, but there is a pattern: {self._pattern()}"
+        # Shot noise must grow by √N before the window opens, on a state that has had time to form.
+        needed = 2 * (2 + math.log(self.config.system.count) / 2) / theory.growth_rate
+        if found.stop < needed:
+            return TOO_SHORT, f"{claim}, and needs until t = {needed:.3g} to show"
+        unformed = self._unsettled(theory.polar_order) if self.ordered else None
+        return unformed or (DISAGREES, f"{claim}, but the particles stay homogeneous")
+
+    def wavelength(self, theory: Linear) -> Ruling:
+        """Rule on the length of the first wave to appear, since linear theory knows nothing of coarsening."""
+        if not (theory.unstable and self.measured.patterned):
+            return self.spatial_order(theory)
+        onset, (shortest, longest) = self.onset, theory.wavelengths
+        if math.isnan(theory.wavelength):
+            return OUTSIDE, "the growth rate rises until the range of the force, so no length is selected"
+        if onset is None:
+            return TOO_SHORT, "no frame has a wave clear enough to measure"
+        if onset.time == 0:
+            return OUTSIDE, "the start already has a pattern, so none grows from the homogeneous state"
+        if self.ordered and onset.polar_order < theory.polar_order / 2:
+            return OUTSIDE, 'the pattern formed before the ordered state did; set system.initial = "ordered"'
+        band = f"waves of {shortest:.3g} to {longest:.3g} grow at over {NEARLY_FASTEST:.0%} of the top rate"
+        error = self.wavelength_error(onset.wavelength)
+        if shortest - error <= onset.wavelength <= longest + error:
+            return AGREES, band
+        saturation = math.log(self.config.system.count) / 2 / theory.growth_rate
+        if onset.wavelength > longest and self.config.output.frame_every > saturation:
+            return OUTSIDE, (
+                f"it may have coarsened between frames; set output.frame_every below {saturation:.2g}"
+            )
+        return DISAGREES, band
+
+    def wavelength_error(self, wavelength: float) -> float:
+        """Return half the step between the box's wavelengths near this one."""
+        return wavelength**2 / (2 * max(self.config.system.edges))
+
+    def phase(self, theory: Linear) -> Ruling:
+        """Rule on the phase. An unstable state must give way to a pattern; to which, no theory says."""
+        pattern = self.spatial_order(theory)
+        if theory.unstable or pattern[0] == DISAGREES:
+            return pattern
+        order = self.order()
+        return pattern if order[0] in (AGREES, OUTSIDE) else order
+
+    def _polar_order(self, predicted: float) -> Ruling:
+        mean = self.measured.polar_order
+        return self._unsettled(predicted) or within(
+            mean.mean - predicted, ERRORS * mean.error + self._polar_drift(), self.polar_tolerance
+        )
+
+    def _too_early(self) -> Ruling | None:
+        found, needed = self.measured, self.predicted.memory_time
+        if found.stop < needed:
+            return TOO_SHORT, f"the particles need until t = {needed:.3g} to forget their start"
+        if (samples := found.polar_order.samples) < _FEWEST_SAMPLES:
+            return TOO_SHORT, (
+                f"the window holds {samples} of the {_FEWEST_SAMPLES} samples that an error needs; widen it, "
+                "or lower output.observe_every"
+            )
+        return None
+
+    def _unsettled(self, predicted: float) -> Ruling | None:
+        """Return a ruling if Φ may still be on its way."""
+        found, system = self.measured, self.config.system
+        if ruling := self._too_early():
+            return ruling
+        if found.stop < self.predicted.ordering_time:
+            return TOO_SHORT, f"Φ needs until t = {self.predicted.ordering_time:.3g} to settle"
+        gap = predicted - found.polar_order.mean
+        if abs(gap) <= self.polar_tolerance:
+            return None
+        if found.polar_order.drifting and gap * found.polar_change > 0:
+            return TOO_SHORT, "Φ is still drifting towards the prediction; run longer"
+        crossing = _CROSSINGS * max(system.edges) / self.config.model.s0
+        if self.ordered and gap > 0 and system.initial != "ordered" and found.stop < crossing:
+            return TOO_SHORT, f"order needs until t = {crossing:.3g} or longer to spread across the box"
+        return None
+
+    def _order_may_change(self) -> bool:
+        found = self.measured
+        towards_other = (found.polar_change < 0) == found.polar
+        remembered = (self.config.system.initial != "disordered") if found.polar else True
+        early = found.stop < self.predicted.ordering_time
+        return (early and remembered) or bool(found.polar_order.drifting and towards_other)
+
+    def _polar_drift(self) -> float:
+        return abs(self.measured.polar_change) if self.measured.polar_order.drifting else 0.0
+
+    def _inhomogeneous(self) -> Ruling | None:
+        """Excuse a homogeneous theory only where the kinetic one foresaw the pattern."""
+        if self.measured.patterned and self.predicted.kinetic.unstable:
+            return OUTSIDE, "it describes the homogeneous state, which is unstable and has given way"
+        return None
+
+    def _pattern_undecided(self) -> Ruling | None:
+        found = self.measured
+        margin = found.spatial_threshold - found.spatial_order.mean
+        if found.patterned and margin > 0:  # Ψ has no say in it.
+            return None
+        if not found.strong_wave and abs(margin) < ERRORS * found.spatial_order.error:
+            return TOO_SHORT, f"Ψ cannot be told from {found.spatial_threshold:.3g}, where a pattern begins"
+        if found.spatial_order.drifting and _LOOK_AHEAD * found.spatial_change * margin > margin**2:
+            return TOO_SHORT, f"Ψ is still {'rising' if margin > 0 else 'falling'}; run longer"
+        return None
+
+    def _pattern(self) -> str:
+        found = self.measured
+        if found.spatial_order.mean > found.spatial_threshold:
+            return f"Ψ exceeds {found.spatial_threshold:.3g}"
+        return f"S(k) reaches {found.structure_factor.max():.3g}" if found.strong_wave else found.phase.label
+
+    def _coupling(self) -> str:
+        return f"κ = {self.predicted.kappa:.3g} is {'above' if self.ordered else 'not above'} 2"

@@ -1,0 +1,188 @@
+"""One run against the three theories."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mpiswarm import checks
+from mpiswarm.errors import InputError
+from mpiswarm.parameters import Config
+from mpiswarm.runfile import open_run
+from mpiswarm_analysis.arguments import with_error
+from mpiswarm_analysis.comparison.measurements import Measured, Onset, find_onset, measure
+from mpiswarm_analysis.comparison.predictions import Linear, Predicted, predict
+from mpiswarm_analysis.comparison.rules import Evidence
+from mpiswarm_analysis.comparison.verdicts import (
+    DEFAULT_TOLERANCE,
+    HYDRODYNAMIC,
+    KINETIC,
+    MEAN_FIELD,
+    OUTSIDE,
+    THEORIES,
+    Check,
+    Ruling,
+    combined,
+)
+from mpiswarm_analysis.inputs import Source
+from mpiswarm_analysis.output import PathLike
+from mpiswarm_analysis.theory.medium import OutsideTheory
+
+_TESTED = {
+    MEAN_FIELD: ("polar_order", "headings", "phase"),
+    KINETIC: ("spatial_order", "wavelength", "phase"),
+    HYDRODYNAMIC: ("polar_order", "spatial_order", "wavelength", "phase"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class RunComparison:
+    """What was measured, what was predicted, and one check for each quantity that a theory speaks of.
+
+    `predicted` is None for a model that no theory covers. `onset` is sought only where a wave should grow.
+    """
+
+    path: Path
+    config: Config
+    finished: bool
+    measured: Measured
+    predicted: Predicted | None
+    onset: Onset | None
+    checks: tuple[Check, ...]
+
+    @property
+    def verdicts(self) -> dict[str, str]:
+        """Each theory's verdict: a disagreement if it has any, else a doubt, else an agreement."""
+        return {name: combined(c.verdict for c in self.checks if c.theory == name) for name in THEORIES}
+
+    @property
+    def verdict(self) -> str:
+        """The verdicts of all theories, combined in the same way."""
+        return combined(self.verdicts.values())
+
+
+def compare_run(
+    path: PathLike,
+    start: float | None = None,
+    stop: float | None = None,
+    *,
+    tolerance: float = DEFAULT_TOLERANCE,
+) -> RunComparison:
+    """Hold a run file against the theories, from t = `start` to `stop`: by default, over its second half."""
+    with open_run_source(path) as source:
+        return compare_source(source, start, stop, tolerance)
+
+
+def open_run_source(path: PathLike) -> Source:
+    """Open a run file. A table will not do, since it has no parameters and no history."""
+    run = open_run(path)
+    return Source(Path(path), run, run.config.model.l_s, run.config.model.s0)
+
+
+def checked_tolerance(tolerance: float) -> float:
+    """Return `tolerance` if it is a share."""
+    if checks.positive("--tolerance", tolerance) >= 1:
+        raise InputError(f"--tolerance is a share below 1, such as 0.05 for 5%; got {tolerance:g}")
+    return tolerance
+
+
+def compare_source(
+    source: Source, start: float | None, stop: float | None, tolerance: float
+) -> RunComparison:
+    """Do what `compare_run` does, on a run that is open."""
+    assert source.run is not None
+    config, tolerance = source.run.config, checked_tolerance(tolerance)
+    measured = measure(source, start, stop)
+    predicted = onset = None
+    try:
+        predicted = predict(config, measured.heading)
+    except OutsideTheory as error:
+        reason = str(error).partition(";")[0]  # The cure that follows is for those who ask for a theory.
+        results = [
+            Check(
+                quantity=quantity, theory=theory, verdict=OUTSIDE, reason=reason, **_found(quantity, measured)
+            )
+            for theory, quantities in _TESTED.items()
+            for quantity in quantities
+        ]
+    else:
+        if measured.patterned and (predicted.kinetic.unstable or predicted.hydrodynamic.unstable):
+            onset = find_onset(source, measured.stop)
+        results = list(_checks(Evidence(config, measured, predicted, onset, tolerance)))
+    return RunComparison(source.path, config, source.run.finished, measured, predicted, onset, tuple(results))
+
+
+def _checks(evidence: Evidence) -> Iterator[Check]:
+    linear = {KINETIC: evidence.predicted.kinetic, HYDRODYNAMIC: evidence.predicted.hydrodynamic}
+    for name, quantities in _TESTED.items():
+        theory = linear.get(name)
+        for quantity in quantities:
+            entries = _found(quantity, evidence.measured) | _expected(quantity, theory, evidence)
+            if theory and theory.invalid:
+                verdict, reason = OUTSIDE, "; ".join(theory.invalid)
+            else:
+                verdict, reason = _ruling(quantity, theory, evidence)
+            yield Check(quantity=quantity, theory=name, verdict=verdict, reason=reason, **entries)
+
+
+def _ruling(quantity: str, theory: Linear | None, evidence: Evidence) -> Ruling:
+    if quantity == "polar_order":
+        return evidence.polar_order((theory or evidence.predicted).polar_order)
+    if theory is None:
+        return evidence.headings() if quantity == "headings" else evidence.order()
+    rule = {
+        "spatial_order": evidence.spatial_order,
+        "wavelength": evidence.wavelength,
+        "phase": evidence.phase,
+    }
+    return rule[quantity](theory)
+
+
+def _number(value: float, error: float, remark: str = "") -> dict[str, Any]:
+    return {"measured": value, "error": error, "found": with_error(value, error) + remark}
+
+
+def _found(quantity: str, measured: Measured) -> dict[str, Any]:
+    if quantity in ("polar_order", "spatial_order"):
+        mean = getattr(measured, quantity)
+        return _number(mean.mean, mean.error)
+    if quantity == "wavelength" and measured.patterned and math.isfinite(measured.wavelength):
+        return _number(measured.wavelength, math.nan)
+    if quantity == "phase":
+        uneven = measured.patterned and measured.phase.label in ("gas", "flock")
+        return {"found": "uneven " * uneven + measured.phase.label}
+    return {"found": "no pattern" if quantity == "wavelength" and not measured.patterned else "-"}
+
+
+def _expected(quantity: str, theory: Linear | None, evidence: Evidence) -> dict[str, Any]:
+    """Return what a theory predicts, and those measured entries that only mean something beside it."""
+    found = evidence.measured
+    if quantity == "polar_order":
+        value = (theory or evidence.predicted).polar_order
+        return {"predicted": value, "tolerance": evidence.polar_tolerance, "expected": f"{value:.3g}"}
+    if quantity == "headings":
+        entries = {"predicted": 0.0, "tolerance": evidence.heading_tolerance}
+        shape = "von Mises" if evidence.ordered else "even"
+        return entries | {"expected": shape} | _number(*evidence.heading_distance, " off")
+    if theory is None:
+        return {"expected": "ordered" if evidence.ordered else "disordered"}
+    if quantity == "phase":
+        if not theory.unstable:
+            return {"expected": "even flock" if evidence.ordered else "even gas"}
+        return {"expected": f"{theory.kind} pattern" if theory.kind else "pattern"}
+    if quantity == "spatial_order":
+        floor, threshold = found.floors.spatial_order, found.spatial_threshold
+        if theory.unstable:
+            return {"expected": f"above {floor:.3g}"}
+        return {"predicted": floor, "tolerance": threshold - floor, "expected": f"at most about {floor:.3g}"}
+    words = "no pattern" if not theory.unstable else "-"
+    if math.isfinite(theory.wavelength):
+        words = f"{theory.wavelength:.3g}"
+    wave = {"predicted": theory.wavelength, "expected": words}
+    if theory.unstable and (onset := evidence.onset):
+        error = evidence.wavelength_error(onset.wavelength)
+        return wave | _number(onset.wavelength, error, f" at t = {onset.time:g}")
+    if found.patterned and math.isfinite(found.wavelength):
+        return wave | _number(found.wavelength, evidence.wavelength_error(found.wavelength))
+    return wave

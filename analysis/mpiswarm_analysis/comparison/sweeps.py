@@ -1,0 +1,89 @@
+"""Every point of a sweep against the theories."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from mpiswarm.errors import InputError
+from mpiswarm.sweep import Point, Sweep, open_sweep
+from mpiswarm.sweep.grid import Values
+from mpiswarm_analysis.comparison.runs import RunComparison, checked_tolerance, compare_run
+from mpiswarm_analysis.comparison.verdicts import DEFAULT_TOLERANCE, DISAGREES
+from mpiswarm_analysis.inputs import in_window
+from mpiswarm_analysis.output import PathLike, progress
+from mpiswarm_analysis.theory.workers import mapper
+
+# Starting a process costs about as much as comparing this many small runs.
+_POINTS_PER_WORKER = 12
+
+
+@dataclass(frozen=True, eq=False)
+class PointComparison:
+    """One point of a sweep. A stopped or running one is compared as far as it has come.
+
+    Without a `comparison` it is pending, or `error` says what is wrong.
+    """
+
+    index: int
+    values: Values
+    state: str
+    error: str | None = None
+    comparison: RunComparison | None = None
+
+    @property
+    def complete(self) -> bool:
+        """Whether the point has run to its end and has been compared."""
+        return self.state == "finished" and self.comparison is not None
+
+
+@dataclass(frozen=True, eq=False)
+class SweepComparison:
+    """A sweep and its `points`, in the sweep's order."""
+
+    sweep: Sweep
+    points: tuple[PointComparison, ...]
+
+    @property
+    def disagreeing(self) -> tuple[PointComparison, ...]:
+        """The points at which some theory fails."""
+        return tuple(p for p in self.points if p.comparison and p.comparison.verdict == DISAGREES)
+
+    @property
+    def gaps(self) -> tuple[PointComparison, ...]:
+        """The points that are not complete."""
+        return tuple(point for point in self.points if not point.complete)
+
+
+def compare_sweep(
+    path: PathLike,
+    start: float | None = None,
+    stop: float | None = None,
+    *,
+    tolerance: float = DEFAULT_TOLERANCE,
+    workers: int = 1,
+) -> SweepComparison:
+    """Apply `compare_run` to each point in a sweep's directory, on up to `workers` processes."""
+    sweep, tolerance = open_sweep(path), checked_tolerance(tolerance)
+    end = max(point.config.run.steps * point.config.run.dt for point in sweep.points)
+    in_window(np.array([0.0]), None, stop, "sample")
+    if start is not None:
+        in_window(np.array([start]), start, stop, "sample")
+        if start > end * (1 + 1e-12):
+            raise InputError(f"--from {start:g} is after the sweep's end at t = {end:g}; lower it")
+    work = partial(_compare_point, start=start, stop=stop, tolerance=tolerance)
+    with mapper(min(workers, max(1, len(sweep.points) // _POINTS_PER_WORKER))) as apply:
+        return SweepComparison(sweep, tuple(progress(apply(work, sweep.points), "points", len(sweep.points))))
+
+
+def _compare_point(
+    point: Point, start: float | None, stop: float | None, tolerance: float
+) -> PointComparison:
+    status = point.status()
+    if status.state == "failed" or not point.path.exists():
+        return PointComparison(point.index, point.values, status.state, status.error)
+    try:
+        comparison = compare_run(point.path, start, stop, tolerance=tolerance)
+    except InputError as error:
+        return PointComparison(point.index, point.values, status.state, str(error))
+    return PointComparison(point.index, point.values, status.state, None, comparison)

@@ -1,0 +1,170 @@
+"""Maps of a sweep, with the theories' lines over them. A sweep over one key gives curves instead."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch, Rectangle
+from matplotlib.patheffects import withStroke
+from numpy.typing import NDArray
+
+from mpiswarm import checks
+from mpiswarm.arrays import FloatArray
+from mpiswarm.sweep.grid import as_text, describe
+from mpiswarm_analysis.comparison.maps import FIELDS, MapAxis, SweepMap
+from mpiswarm_analysis.comparison.verdicts import VERDICTS
+from mpiswarm_analysis.phases import PHASES
+from mpiswarm_analysis.plots.style import COLOURS, GREY, LABELS, axes, literal, new_figure
+from mpiswarm_analysis.plots.theory_diagram import SYMBOLS, draw_lines
+
+_TITLES = LABELS | {"filament_fraction": "filament fraction"}
+_LINES = {
+    "order": (r"$\kappa = 2$: order", COLOURS[0], "solid"),
+    "clustering": (r"$\lambda_2 = 0$: clustering", COLOURS[1], "dashdot"),
+    "bands": ("hydrodynamic bands", COLOURS[2], "dashed"),
+    "kinetic": ("kinetic boundary, in the box", "black", "solid"),
+}
+_PHASE_COLOURS = dict(
+    zip(PHASES, ("#E4E4E4", "#9FD0EE", "#5E8FC7", "#8CCBB0", "#F0C064", "#CC79A7"), strict=True)
+)
+_VERDICT_COLOURS = dict(zip(VERDICTS, ("#E58A55", "#F5E9A3", "#A5D6E8", "#DDDDDD"), strict=True))
+# Full colour stands for at least this much, so that the noise of a gas does not look like structure.
+_LEAST_TOP = {"polar_order": 1.0, "spatial_order": 0.1, "filament_fraction": 1.0}
+_MISSING: dict[str, Any] = {"hatch": "xxx", "label": "no data"}
+_UNFINISHED: dict[str, Any] = {"hatch": "//", "label": "unfinished"}
+_LONGEST_LABEL = 24
+
+
+def plot_sweep_maps(sheet: SweepMap) -> Figure:
+    """Return Φ, Ψ and the filament fraction side by side."""
+    figure, panels = new_figure(1, len(FIELDS), size=(11.4, 3.9))
+    for name, ax in zip(FIELDS, panels, strict=True):
+        draw_sweep_map(sheet, name, ax)
+    return _finish(figure, sheet, _handles(panels[0]))
+
+
+def plot_sweep_verdicts(sheet: SweepMap) -> Figure:
+    """Return the measured phase, and the verdict of each theory."""
+    layers = [("measured phase", sheet.phases, _PHASE_COLOURS)]
+    layers += [(f"{theory} theory", grid, _VERDICT_COLOURS) for theory, grid in sheet.verdicts.items()]
+    if sheet.y:
+        figure, panels = new_figure(1, len(layers), size=(11.4, 3.8), sharey=True)
+    else:
+        figure, panels = new_figure(len(layers), 1, size=(11.4, 3.8), sharex=True)
+    patches = {}
+    for (title, grid, colours), ax in zip(layers, panels, strict=True):
+        patches |= _draw_classes(sheet, grid, colours, ax)
+        ax.set_title(title, fontsize=10, loc="center" if sheet.y else "left", pad=3)
+        ax.label_outer()
+    ordered = [patches[name] for name in (*PHASES, *VERDICTS) if name in patches]
+    return _finish(figure, sheet, [*ordered, *_handles(panels[0])])
+
+
+def draw_sweep_map(sheet: SweepMap, name: str = "polar_order", ax: Axes | None = None) -> Axes:
+    """Draw one of Φ, Ψ and the filament fraction. Lines and gaps carry labels for a legend."""
+    ax, values = axes(ax), sheet.fields[checks.choice("the field", name, FIELDS)]
+    top = max(_LEAST_TOP[name], np.nanmax(values + np.nan_to_num(sheet.errors[name]), initial=0.0))
+    if sheet.y:
+        top = min(1.0, top)
+        mesh = ax.pcolormesh(_rims(sheet.x), _rims(sheet.y), values, cmap="viridis", vmin=0, vmax=top)
+        ax.figure.colorbar(mesh, ax=ax).ax.tick_params(labelsize=9)
+    else:
+        x = sheet.x.places
+        ax.errorbar(x, values[0], sheet.errors[name][0], fmt="ko", ms=4, lw=1, label="particles", zorder=4)
+        if name in sheet.floors:
+            ax.stairs(
+                sheet.floors[name][0], _rims(sheet.x), baseline=None, color=GREY, ls=":", label="random gas"
+            )
+        if name == "polar_order" and sheet.section and np.isfinite(sheet.section.polar_order).any():
+            ax.plot(sheet.section.x, sheet.section.polar_order, color=COLOURS[3], label="mean field")
+        ax.set_ylim(-0.03 * top, 1.05 * top)
+    ax.set_title(_TITLES[name], fontsize=10)
+    return _annotate(sheet, ax)
+
+
+def _draw_classes(
+    sheet: SweepMap, grid: NDArray[Any], colours: Mapping[str, str], ax: Axes
+) -> dict[str, Patch]:
+    names = list(colours)
+    codes = [[names.index(name) if name else np.nan for name in row] for row in grid]
+    scale = ListedColormap(list(colours.values()))
+    ax.pcolormesh(_rims(sheet.x), _rims(sheet.y), codes, cmap=scale, vmin=-0.5, vmax=len(names) - 0.5)
+    if not sheet.y:
+        ax.set_yticks([])
+    _annotate(sheet, ax)
+    return {name: Patch(color=colours[name], label=name) for name in grid.flat if name}
+
+
+def _annotate(sheet: SweepMap, ax: Axes) -> Axes:
+    """Add the gaps, the lines and the axes' scales."""
+    x, y = _rims(sheet.x), _rims(sheet.y)
+    place = ax.transData if sheet.y else ax.get_xaxis_transform()
+    for j, i in np.argwhere(~sheet.complete):
+        style = _MISSING if sheet.phases[j, i] is None else _UNFINISHED
+        corner, width, height = (x[i], y[j]), x[i + 1] - x[i], y[j + 1] - y[j]
+        ax.add_artist(
+            Rectangle(corner, width, height, fill=False, ec="#AAAAAA", lw=0, transform=place, **style)
+        )
+    lines = sheet.lines
+    if sheet.section:
+        crossings = sheet.section.crossings.items()
+        lines = {name: tuple(np.array([[at, 0], [at, 1]]) for at in values) for name, values in crossings}
+    halo = [withStroke(linewidth=3.0, foreground="white")]
+    for name, found in lines.items():
+        label, colour, dashes = _LINES[name]
+        draw_lines(
+            found, ax, label=label, color=colour, ls=dashes, lw=1.4, path_effects=halo, transform=place
+        )
+    for letter, axis in (("x", sheet.x), ("y", sheet.y)):
+        if axis:
+            settings: dict[str, Any] = {"scale": "log" if _logarithmic(axis) else "linear"}
+            settings |= {"lim": _rims(axis)[[0, -1]], "label": SYMBOLS.get(axis.key) or literal(axis.key)}
+            ax.set(**{letter + name: value for name, value in settings.items()})
+            if not axis.numeric:
+                labels = [literal(_shortened(as_text(value))) for value in axis.values]
+                slant = 20 if letter == "x" and sum(map(len, labels)) > _LONGEST_LABEL else 0
+                getattr(ax, f"set_{letter}ticks")(axis.places, labels, rotation=slant, fontsize=8)
+    return ax
+
+
+def _logarithmic(axis: MapAxis) -> bool:
+    """Say whether the values are more evenly spaced in their logarithm, and span a decade."""
+    values = axis.places
+    if len(values) < 3 or not 0 < 10 * values[0] <= values[-1]:
+        return False
+    steps, ratios = np.diff(values), np.diff(np.log(values))
+    return bool(ratios.std() / ratios.mean() < steps.std() / steps.mean())
+
+
+def _rims(axis: MapAxis | None) -> FloatArray:
+    """Return the edges of the cells, half-way between the values."""
+    if axis is None:
+        return np.array([0.0, 1.0])
+    log = _logarithmic(axis)
+    values = np.log(axis.places) if log else axis.places
+    steps = np.diff(values) if len(values) > 1 else np.ones(1)
+    rims = np.concatenate(
+        [values[:1] - steps[0] / 2, values[:-1] + np.diff(values) / 2, values[-1:] + steps[-1] / 2]
+    )
+    return np.exp(rims) if log else rims
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) <= _LONGEST_LABEL else f"{text[:8]}…{text[9 - _LONGEST_LABEL :]}"
+
+
+def _handles(ax: Axes) -> list[Artist]:
+    handles, labels = ax.get_legend_handles_labels()
+    return list(dict(zip(labels, handles, strict=True)).values())
+
+
+def _finish(figure: Figure, sheet: SweepMap, handles: list[Artist]) -> Figure:
+    if handles:
+        figure.legend(handles=handles, loc="outside lower center", ncols=7, fontsize=8, frameon=False)
+    if sheet.fixed:
+        figure.suptitle(literal(describe(sheet.fixed)), fontsize=10)
+    return figure

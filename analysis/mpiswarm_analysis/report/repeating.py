@@ -1,0 +1,68 @@
+"""The parameters of a run or sweep, and the commands that repeat it."""
+
+import json
+import shlex
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+from xml.etree.ElementTree import Element
+
+from mpiswarm.config import to_dict, to_toml
+from mpiswarm.parameters import GENERATED_STARTS, Config
+from mpiswarm.sweep import Sweep
+from mpiswarm.sweep.grid import as_text
+from mpiswarm_analysis.report.markup import element, table
+
+
+def parameter_tables(config: Config, varied: Collection[str] = ()) -> Element:
+    """Return a table for each section of the configuration."""
+    tables = (
+        table(
+            (section, ""),
+            [(key, "varied" if f"{section}.{key}" in varied else as_text(v)) for key, v in values.items()],
+        )
+        for section, values in to_dict(config).items()
+    )
+    return element("div", *tables, kind="row")
+
+
+def repeat_run(config: Config, options: Sequence[str], software: Mapping[str, str]) -> list[Element]:
+    """Return the section that repeats a run and, with the report's `options`, its report."""
+    versions = ", ".join(f"{name} {version}" for name, version in software.items())
+    script = _script(config, ["run", "again.toml", "-o", "again.h5"], ["again.h5", *options])
+    return [*_section(script, [config]), element("p", f"The run was written with {versions}.")]
+
+
+def repeat_sweep(sweep: Sweep, options: Sequence[str]) -> list[Element]:
+    """Return the section that repeats a sweep and its report."""
+    config = sweep.config
+    if "system.n" not in sweep.axes and len({point.config.system.n for point in sweep.points}) > 1:
+        config = replace(config, system=replace(config.system, n=None))  # Each start file gives its own.
+    words = ["sweep", "again.toml", "-o", "again"]
+    for key, values in sweep.axes.items():
+        words += ["--vary", f"{key}={','.join(map(_typed, values))}"]
+    return _section(_script(config, words, ["again", *options]), [point.config for point in sweep.points])
+
+
+def _typed(value: Any) -> str:
+    # A path may hold commas and brackets, which --vary would take apart.
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else as_text(value)
+
+
+def _script(config: Config, simulation: list[str], report: list[str]) -> str:
+    # TOML writes a string on one line, so no value can end the here-document.
+    lines = ["cat > again.toml <<'END'", to_toml(config).rstrip("\n"), "END"]
+    commands = (
+        ["mpiswarm", *simulation],
+        ["mpiswarm-analysis", "report", report[0], "-o", "again.html", *report[1:]],
+    )
+    return "\n".join([*lines, *map(shlex.join, commands)])
+
+
+def _section(script: str, configs: list[Config]) -> list[Element]:
+    advice = (
+        "Paste this into a shell. With mpiexec -n P before mpiswarm, the particles are the same on any P."
+    )
+    if any(config.system.initial not in GENERATED_STARTS for config in configs):
+        advice += " It needs the start file that system.initial names."
+    return [element("p", advice), element("pre", script)]
