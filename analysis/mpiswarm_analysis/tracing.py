@@ -18,6 +18,8 @@ _CONTACT = 0.75
 # A link may leave a bead's axis by 40°, and step sideways by this share of the longest link.
 _LEAST_COSINE = 0.766
 _SIDESTEP = 0.3
+# Two ends that are still free may then be mended across a kink: by 60°, over this share of the longest link.
+_MENDING_COSINE, _MENDING_REACH = 0.5, 0.6
 _BEND_PENALTY = 4.0
 # A full bead holds about 0.4 of a core's peers.
 _LEAST_BEAD = 0.06
@@ -160,12 +162,14 @@ def _candidate_links(centre: FloatArray, direction: FloatArray, edges: FloatArra
     arriving = (offset * direction[j]).sum(axis=1) / distance
     cost = distance * (1 + _BEND_PENALTY * (2 - leaving**2 - arriving**2))
     ports = np.column_stack([2 * i + (leaving > 0), 2 * j + (arriving < 0)])
-    facing = np.minimum(abs(leaving), abs(arriving)) > _LEAST_COSINE
+    cosine = np.minimum(abs(leaving), abs(arriving))
+    kinked = cosine <= _LEAST_COSINE
+    facing = ~kinked | ((cosine > _MENDING_COSINE) & (distance < _MENDING_REACH * reach))
     # On a circle, a chord is parallel to the mean of the tangents at its ends. A change of lane is not.
     mean = direction[i] * np.sign(leaving)[:, None] + direction[j] * np.sign(arriving)[:, None]
     sidestep = abs(offset[:, 0] * mean[:, 1] - offset[:, 1] * mean[:, 0])
     facing &= sidestep <= _SIDESTEP * reach * np.hypot(*mean.T)
-    return ports[facing][np.argsort(cost[facing])]
+    return ports[facing][np.lexsort((cost[facing], kinked[facing]))]
 
 
 def _solid(peers: list[float]) -> tuple[int, int]:

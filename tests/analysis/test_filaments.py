@@ -90,6 +90,16 @@ def test_a_fork_is_one_filament_that_goes_on_and_one_that_ends(seed):
     assert found.fraction > 45 / 46 - 0.01
 
 
+def test_a_kink_does_not_break_a_filament_but_a_corner_does():
+    rng = np.random.default_rng(3)
+    for degrees, lengths in ((55, [20.5]), (120, [10, 10])):
+        turn = 10 * np.array([np.cos(np.radians(degrees)), np.sin(np.radians(degrees))])
+        # The second arm starts a little ahead, so the link to it is far from that arm's own direction.
+        arms = line((5, 5), (15, 5)), line((15.5, 4.8), turn + np.array([15.5, 4.8]))
+        found = find_filaments(*together(*(lane(rng, arm, spread=0.02) for arm in arms)), BOX)
+        assert [f.length for f in found.filaments] == pytest.approx(lengths, rel=0.06)
+
+
 def test_a_figure_of_eight_is_one_loop_that_meets_itself():
     t = np.linspace(0, 2 * np.pi, 4000)
     eight = np.column_stack([20 + 14 * np.sin(t), 16 + 7 * np.sin(2 * t)])
