@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mpiswarm import checks
 from mpiswarm.arrays import FloatArray, IntArray
 from mpiswarm.errors import InputError
 
@@ -35,7 +36,7 @@ def spatial_order(position: FloatArray, box: float | tuple[float, float], l_s: f
 def heading_sums(angle: FloatArray) -> tuple[complex, complex]:
     """Return Σ exp(iφ) and Σ exp(2iφ) for headings of shape (N,). The sums of parts of a frame add up."""
     first = second = 0j
-    for block in _blocks(np.asarray(angle)):
+    for block in _finite_blocks("angle", angle, ()):
         cos, sin = np.cos(block, dtype=np.float64), np.sin(block, dtype=np.float64)
         first += complex(cos.sum(), sin.sum())
         second += complex(((cos - sin) * (cos + sin)).sum(), 2 * (cos * sin).sum())
@@ -44,8 +45,10 @@ def heading_sums(angle: FloatArray) -> tuple[complex, complex]:
 
 def cell_grid(box: float | tuple[float, float], l_s: float) -> tuple[int, int]:
     """Return the number of Ψ's cells along x and y: floor(L / l_s), and at least one."""
+    l_s = checks.positive("l_s", l_s)
+    sides = [checks.positive("box", side) for side in np.broadcast_to(box, 2).tolist()]
     # The margin makes 0.3 / 0.1 three cells, as its author meant.
-    mx, my = (max(1, math.floor(side / l_s * (1 + 1e-12))) for side in np.broadcast_to(box, 2).tolist())
+    mx, my = (max(1, math.floor(side / l_s * (1 + 1e-12))) for side in sides)
     return mx, my
 
 
@@ -68,7 +71,7 @@ class Occupancy:
 
     def add(self, position: FloatArray) -> None:
         """Count positions of shape (n, 2); those outside the box count as their periodic images."""
-        for block in _blocks(np.asarray(position)):
+        for block in _finite_blocks("position", position, (2,)):
             cell = self._along(block, 0) * self._shape[1] + self._along(block, 1)
             if self._dense:
                 np.add.at(self._store, cell, np.uint32(1))
@@ -95,6 +98,17 @@ class Occupancy:
 
 def _blocks(array: np.ndarray) -> Iterator[np.ndarray]:
     return (array[start : start + _BLOCK] for start in range(0, len(array), _BLOCK))
+
+
+def _finite_blocks(name: str, values: FloatArray, row: tuple[int, ...]) -> Iterator[np.ndarray]:
+    array = np.asarray(values)
+    if array.ndim == 0 or array.shape[1:] != row:
+        raise InputError(f"{name} must have shape {'(N, 2)' if row else '(N,)'}; got {array.shape}")
+    for number, block in enumerate(_blocks(array)):
+        if not (finite := np.isfinite(block)).all():
+            particle = number * _BLOCK + np.argwhere(~finite)[0, 0]
+            raise InputError(f"{name} of particle {particle} is NaN or infinite")
+        yield block
 
 
 def _count(array: FloatArray) -> int:

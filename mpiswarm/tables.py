@@ -6,7 +6,7 @@ import os
 import re
 import unicodedata
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
@@ -130,7 +130,7 @@ def _find_header(path: Path, lines: list[str]) -> _Header:
             if 3 - len(missing) > nearest[0]:
                 nearest = (3 - len(missing), number, names, missing)
     if header:
-        return _header(path, *header)
+        return _with_units(_header(path, *header), lines)
     if nearest[0]:
         _, number, names, missing = nearest
         raise InputError(
@@ -151,6 +151,18 @@ def _header(path: Path, line: int, names: list[str]) -> _Header:
             raise InputError(f"{path}, line {line}: {len(found)} columns could be {column}; keep only one")
         columns.append(found[0])
     return _Header(line, names, tuple(columns), _meaning(names[columns[2]])[1])
+
+
+def _with_units(header: _Header, lines: list[str]) -> _Header:
+    """Extend the header over a row of units, as Origin writes it, if that row gives the angle's unit."""
+    below = lines[header.line].lower() if header.line < len(lines) else ""
+    for delimiter in _DELIMITERS:
+        cells = _split(below, delimiter)
+        if len(cells) > header.columns[2] and not any(map(_NUMBER.fullmatch, cells)):
+            unit = _meaning(f"phi {cells[header.columns[2]]}")[1]
+            if unit and header.unit in ("", unit):
+                return replace(header, line=header.line + 1, unit=unit)
+    return header
 
 
 def _is_row(line: str) -> bool:

@@ -74,3 +74,18 @@ def test_a_side_holds_whole_cells_despite_rounding():
 def test_no_particles_is_an_error():
     with pytest.raises(InputError, match="at least one particle"):
         polar_order(np.empty(0))
+
+
+def test_what_is_not_a_frame_is_an_error_and_not_perfect_order():
+    angle, position = np.zeros(70_000), np.ones((3, 2))
+    angle[69_999] = position[1, 1] = np.nan
+    with pytest.raises(InputError, match="angle of particle 69999 is NaN"):
+        polar_order(angle)
+    with pytest.raises(InputError, match="position of particle 1 is NaN"):
+        spatial_order(position, 5, 1)
+    with pytest.raises(InputError, match=r"shape \(N,\); got \(3, 2\)"):
+        nematic_order(np.ones((3, 2)))
+    with pytest.raises(InputError, match=r"shape \(N, 2\); got \(2, 3\)"):
+        spatial_order(np.ones((2, 3)), 5, 1)
+    with pytest.raises(InputError, match="box must be greater than 0"):
+        spatial_order(np.ones((3, 2)), -5, 1)

@@ -28,6 +28,7 @@ SAME = {
     "quoted decimal commas": '"x","y","phi"\n"1,5","2,25","0,5"\n"6","0,125","-3"\n',
     "trailing delimiter": CLEAN.replace("\n", ",\n"),
     "units": "x (m) y [m] φ (rad)\n1.5 2.25 0.5\n6 0.125 −3\n",
+    "a row of units": "x\ty\tphi\nµm\t\trad\n" + ROWS.replace(",", "\t"),
     "fortran": "x y phi\n1.5D0 2.25D+00 .5\n6. 0.125 -3 # last\n",
     "one time": "t,x,y,angle\n5,1.5,2.25,0.5\n5,6,0.125,-3\n",
     "outside the box": "x,y,phi\n-5.5,12.25,0.5\n13,-4.875,-3\n",
@@ -47,6 +48,8 @@ BROKEN = {
     CLEAN + "\n1,2,270\n": "line 5: phi = 270 looks like degrees",
     CLEAN + "1e300,2,1\n": "line 4: .* boxes away",
     CLEAN + CLEAN: "line 4: x is 'x'",
+    "x,y,phi\n-,-,-\n" + ROWS: "line 2: x is '-'",
+    "x,y,phi_rad\nm,m,deg\n" + ROWS: "line 2: x is 'm'",
     "id x y phi\n1 2 3 1\n2 3 1\n": "line 3: 3 values",
     "x;y;phi\n1,5;2;1\n1.234;2;1\n": "line 3: 1.234 has another decimal mark",
     "time,x,y,phi\n0,1,2,3\n1,1,2,3\n": "line 3: .* several frames",
@@ -103,6 +106,7 @@ def test_a_broken_table_is_refused_with_its_cause_and_line(saved, text, message)
 def test_the_header_can_settle_the_unit_of_angles(saved):
     assert read_table(saved("x,y,phi_deg\n1,1,90\n"), 7).angle[0] == pytest.approx(np.pi / 2)
     assert read_table(saved("x,y,Phi (°)\n1,1,9\n"), 7).angle[0] == pytest.approx(np.pi / 20)
+    assert read_table(saved("x;y;phi\n[m];[m];[deg]\n1;1;9\n"), 7).angle[0] == pytest.approx(np.pi / 20)
     assert read_table(saved("x,y,phi_rad\n1,1,90\n"), 7).angle[0] == 90
 
 
