@@ -34,17 +34,23 @@ class Displacement:
 
 
 def mean_squared_displacement(frames: Sequence[Frame], origins: int = 8) -> Displacement:
-    """Measure ten lags a decade from up to `origins` evenly spread frames, holding two at a time."""
+    """Measure ten lags a decade, holding two frames at a time.
+
+    Each lag is averaged over up to `origins` starting frames, spread evenly over all that it can start from.
+    """
     count = len(frames)
     if count < 2:
         raise InputError(f"a displacement needs at least two frames of a run; got {count}")
     origins = min(checks.whole("origins", origins, 1, 2**62), count - 1)
     ladder = np.geomspace(1, count - 1, 2 + round(_LAGS_PER_DECADE * math.log10(count - 1)))
     gaps = np.unique(np.round(ladder).astype(int)).tolist()
-    pairs = [(a, a + gap) for a in (i * (count - 1) // origins for i in range(origins)) for gap in gaps]
+    spread = np.linspace(0, 1, origins)
+    pairs = sorted(
+        {(a, a + gap) for gap in gaps for a in np.rint(spread * (count - 1 - gap)).astype(int).tolist()}
+    )
     samples = defaultdict(list)
     held = -1
-    for a, b in progress([pair for pair in pairs if pair[1] < count], "pairs of frames"):
+    for a, b in progress(pairs, "pairs of frames"):
         if a != held:
             held, first = a, frames[a]
         later = frames[b]

@@ -96,6 +96,13 @@ def test_straight_paths_are_ballistic_through_many_boxes(rng):
     assert result.relative_msd == pytest.approx(velocity.var(axis=0).sum() * result.lag**2)
 
 
+def test_every_lag_is_averaged_over_the_whole_run():
+    # Steps grow as 1, 3, 5, ..., so the first and last start of a lag g move g² and g (16 - g).
+    frames = [frame_of(np.array([[t**2, 0.0]]), [0], BOX, t) for t in range(9)]
+    result = analysis.mean_squared_displacement(frames, origins=2)
+    assert result.msd == pytest.approx((result.lag**4 + (result.lag * (16 - result.lag)) ** 2) / 2)
+
+
 def test_a_random_walk_has_its_diffusion_constant(rng):
     paths = np.cumsum(rng.normal(0, np.sqrt(2 * 1.5), (60, 3000, 2)), axis=0)
     result = analysis.mean_squared_displacement(
