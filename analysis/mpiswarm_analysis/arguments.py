@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from mpiswarm import checks
 from mpiswarm.errors import InputError
+from mpiswarm_analysis.commands.filament_options import add_thresholds, chosen_criteria
 from mpiswarm_analysis.inputs import Frames, Source, open_input
 from mpiswarm_analysis.output import PICTURES, check_output, note, plain, print_json, write_csv
 
@@ -55,6 +56,9 @@ def add_view(parser: ArgumentParser, views: tuple[str, ...], dpi: int) -> None:
     )
     parser.add_argument("--title", default="", help="text above the picture")
     parser.add_argument("--dpi", type=int, default=dpi, help=f"pixels per inch (default: {dpi})")
+    parser.add_argument("--distance", type=float, metavar="R", help="joining distance of --show clusters")
+    parser.add_argument("--width", type=float, help="grid spacing and Gaussian width of a field")
+    add_thresholds(parser)
 
 
 def open_source(args: Namespace) -> Source:
@@ -107,8 +111,17 @@ def chosen_view(source: Source, args: Namespace) -> "View":
     from mpiswarm_analysis.plots.views import View
 
     checks.whole("--dpi", args.dpi, _LEAST_DPI, _MOST_DPI)
-    region = args.region and tuple(args.region)
-    return View(args.show, source.l_s, source.s0, region, args.title, timed=source.run is not None)
+    return View(
+        args.show,
+        source.l_s,
+        source.s0,
+        args.region and tuple(args.region),
+        args.title,
+        timed=source.run is not None,
+        criteria=chosen_criteria(args),
+        distance=args.distance,
+        width=args.width,
+    )
 
 
 def deliver(

@@ -40,6 +40,10 @@ class Source:
         return self
 
     def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Let go of the run file."""
         if self.run is not None:
             self.run.close()
 

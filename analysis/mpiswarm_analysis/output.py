@@ -5,9 +5,11 @@ import json
 import math
 import os
 import sys
+import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import fields, is_dataclass
+from operator import length_hint
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -19,6 +21,7 @@ PathLike = str | os.PathLike[str]
 PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
 # These are redrawn at will. Any other file may be someone's data.
 _REPLACEABLE = (*PICTURES, ".gif", ".mp4", ".html", ".htm")
+_LOG_SECONDS = 10.0
 _Item = TypeVar("_Item")
 
 
@@ -50,11 +53,22 @@ def note(message: str) -> None:
 
 
 def progress(items: Iterable[_Item], label: str, total: int | None = None) -> Iterable[_Item]:
-    """Yield `items`, with a bar on standard error once they take over two seconds; rarely in a log file."""
+    """Yield `items`, with a bar on a terminal once they take two seconds, or a line now and then in a log."""
+    if not sys.stderr.isatty():
+        return _logged(items, label, length_hint(items) if total is None else total)
     from tqdm import tqdm
 
-    interval = 0.2 if sys.stderr.isatty() else 10.0
-    return tqdm(items, desc=label, total=total, delay=2.0, mininterval=interval, leave=False)
+    return tqdm(items, desc=label, total=total, delay=2.0, mininterval=0.2, leave=False)
+
+
+def _logged(items: Iterable[_Item], label: str, total: int) -> Iterator[_Item]:
+    start, due = time.monotonic(), _LOG_SECONDS
+    for done, item in enumerate(items, 1):
+        yield item
+        if (spent := time.monotonic() - start) >= due:
+            left = f" of {total}, about {spent * (total - done) / done:.0f} s left" if total else ""
+            note(f"{label}: {done}{left}")
+            due = spent + max(_LOG_SECONDS, spent / 10)
 
 
 def check_output(

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tracemalloc
 from pathlib import Path
+from types import SimpleNamespace
 
 import gsd.hoomd
 import h5py
@@ -147,6 +148,21 @@ def test_filaments_have_the_promised_keys_and_thresholds_can_be_set(command):
     assert rows_of("none.csv") == []
 
 
+def test_thresholds_also_apply_to_the_phase_and_to_pictures(command):
+    assert command("phase", *TABLE, "--json")["phase"] == "filaments"
+    assert command("phase", *TABLE, "--min-length", 500, "--json")["numbers"]["filament_fraction"] == 0
+    command("plot", *TABLE, "--show", "filaments", "--min-length", 500, "-o", "none.png", "--dpi", 30)
+    red, _, blue = np.asarray(Image.open("none.png").convert("RGB")).T
+    assert np.array_equal(red, blue)
+
+
+def test_a_log_gets_progress_as_whole_lines(capsys, monkeypatch):
+    clock = iter([0, 4, 12, 16, 24])
+    monkeypatch.setattr(output, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    assert list(output.progress("abcd", "frames")) == list("abcd")
+    assert capsys.readouterr().err == "frames: 2 of 4, about 12 s left\nframes: 4 of 4, about 0 s left\n"
+
+
 def test_gsd_holds_every_frame_centred_with_headings_and_images(command, run):
     command("export", run, "-o", "out.gsd")
     with gsd.hoomd.open("out.gsd") as exported, mpiswarm.open_run(run) as original:
@@ -244,6 +260,8 @@ def test_an_mp4_without_an_encoder_says_what_to_do(command, run, monkeypatch):
         ("fields RUN --width 1e-9", "larger width"),
         ("plot RUN -o x.png --from 8", "choose one with --frame"),
         ("plot RUN -o x.png --region 0 99 0 1", "inside the 14 x 9 box"),
+        ("plot RUN -o x.png --show density --width 1e-9", "larger width"),
+        ("movie RUN -o x.gif --show clusters --distance 5", "half the box"),
         ("plot RUN -o x.doc", ".png"),
         ("movie RUN -o x.gif --fps 0", "fps must lie"),
         ("export RUN -o RUN --overwrite", "is an input"),

@@ -6,27 +6,16 @@ from typing import Any
 
 import mpiswarm_analysis as analysis
 from mpiswarm_analysis import arguments
-from mpiswarm_analysis.filaments import FilamentCriteria, Filaments
+from mpiswarm_analysis.commands.filament_options import add_thresholds, chosen_criteria
+from mpiswarm_analysis.filaments import Filaments
 
-_THRESHOLDS = {
-    "radius": "neighbourhood radius (default: l_s)",
-    "min_peers": "aligned neighbours of a core particle (default: two deviations above a gas, at least 4)",
-    "min_elongation": "how thin a core particle's neighbourhood is, from 0 to 1 (default: 0.4)",
-    "max_link": "longest step of a centre line (default: 2.3 radii)",
-    "min_length": "shortest filament (default: 4 radii)",
-    "max_width": "widest filament (default: 1.2 radii)",
-    "min_nematic": "least nematic order along a filament (default: 0.6)",
-    "max_polar": "most polar order along a filament; 1 admits one-way lanes (default: 0.8)",
-}
 _MEASURES = "size length width closed winding nematic_order polar_order forward_share junctions"
 _LISTED = 20
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     arguments.add_input(parser)
-    group = parser.add_argument_group("thresholds")
-    for name, meaning in _THRESHOLDS.items():
-        group.add_argument(f"--{name.replace('_', '-')}", type=float, metavar="X", help=meaning)
+    add_thresholds(parser)
     parser.add_argument("--members", action="store_true", help="list each filament's particles in the JSON")
     arguments.add_outputs(
         parser, table="the filaments, or the series", picture="the filaments, or the series"
@@ -34,7 +23,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    criteria = FilamentCriteria(**{n: getattr(args, n) for n in _THRESHOLDS if getattr(args, n) is not None})
+    criteria = chosen_criteria(args)
     with arguments.open_source(args) as source:
         frames = arguments.chosen_frames(source, args)
         series = analysis.filament_series(frames, source.l_s, criteria) if arguments.is_window(args) else None

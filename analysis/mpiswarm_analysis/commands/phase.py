@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import mpiswarm_analysis as analysis
 from mpiswarm_analysis import arguments
+from mpiswarm_analysis.commands.filament_options import add_thresholds, chosen_criteria
 from mpiswarm_analysis.phases import Phase, majority
 
 if TYPE_CHECKING:
@@ -14,13 +15,15 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: ArgumentParser) -> None:
     arguments.add_input(parser)
+    add_thresholds(parser)
     arguments.add_outputs(parser, table="each frame's label and numbers", picture="the last frame, labelled")
 
 
 def run(args: Namespace) -> None:
+    criteria = chosen_criteria(args)
     with arguments.open_source(args) as source:
         frames = arguments.chosen_frames(source, args)
-        phases = [analysis.classify_phase(f.position, f.angle, f.box, source.l_s) for f in frames]
+        phases = [analysis.classify_phase(f.position, f.angle, f.box, source.l_s, criteria) for f in frames]
         phase = majority(phases)
         numbers = asdict(phase.numbers)
 

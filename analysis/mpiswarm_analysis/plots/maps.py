@@ -117,8 +117,8 @@ def plot_field(
         strength = np.sqrt(np.minimum(1, magnitude / top))[..., None]
         picture = 1 - strength * (1 - direction_colours(angle))
         ax.imshow(picture.swapaxes(0, 1), origin="lower", extent=extent, interpolation="bilinear")
-        _draw_directions(ax, fields, angle / harmonic, strength[..., 0], region, heads=harmonic == 1)
-        draw_wheel(ax, f"{name}\nfull: {top:.3g}", harmonic)
+        _draw_directions(ax, fields, vector / top, harmonic, region)
+        draw_wheel(ax, f"{name}\n0 to {top:.3g}", harmonic)
         return ax
     norm = PowerNorm(0.6 if name == "density" else 1.0, 0, top)
     colours = "magma_r" if name == "density" else "viridis"
@@ -213,15 +213,18 @@ def _draw_pixels(ax: Axes, count: FloatArray, colour: FloatArray, region: Region
     ax.imshow(np.clip(1 - cover * (1 - colour), 0, 1), origin="lower", extent=region)
 
 
-def _draw_directions(
-    ax: Axes, fields: "Fields", angle: FloatArray, strength: FloatArray, region: Region, heads: bool
-) -> None:
+def _draw_directions(ax: Axes, fields: "Fields", vector: FloatArray, harmonic: int, region: Region) -> None:
+    """Draw a vector field as arrows, or with `harmonic` 2 as axes, each the mean over its patch."""
+    from scipy.ndimage import uniform_filter
+
     spacing = max(region[1] - region[0], region[3] - region[2]) / 28
     stride = max(1, round(spacing * len(fields.x) / fields.box[0]))
     every = slice(stride // 2, None, stride)
     x, y = np.meshgrid(fields.x[every], fields.y[every], indexing="ij")
-    angle, length = angle[every, every], strength[every, every] * 0.9 * stride * fields.box[0] / len(fields.x)
-    head = 3.5 if heads else 0.0
+    u, v = (uniform_filter(part, stride, mode="wrap")[every, every] for part in np.moveaxis(vector, -1, 0))
+    angle = np.arctan2(v, u) / harmonic
+    length = np.sqrt(np.minimum(1, np.hypot(u, v))) * 0.9 * stride * fields.box[0] / len(fields.x)
+    head = 3.5 if harmonic == 1 else 0.0
     ax.quiver(
         x,
         y,

@@ -79,7 +79,9 @@ def _ffmpeg() -> str:
         return found
     with suppress(ImportError, RuntimeError):
         return str(import_module("imageio_ffmpeg").get_ffmpeg_exe())
-    raise InputError("MP4 needs ffmpeg; install it (pip install imageio-ffmpeg), or write a .gif")
+    raise InputError(
+        "MP4 needs ffmpeg; install it (pip install imageio-ffmpeg, the mp4 extra), or write a .gif"
+    )
 
 
 def _write_mp4(

@@ -1,6 +1,7 @@
 """The named views of a frame that `plot` and `movie` offer."""
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 from matplotlib.axes import Axes
 
@@ -9,10 +10,17 @@ from mpiswarm.frame import Frame
 from mpiswarm_analysis.plots import maps
 from mpiswarm_analysis.plots.style import literal
 
+if TYPE_CHECKING:
+    from mpiswarm_analysis.fields import Fields
+    from mpiswarm_analysis.filaments import FilamentCriteria
+
 
 @dataclass(frozen=True)
 class View:
-    """How to draw frames. `title` is shown as typed, beside the time if `timed`."""
+    """How to draw frames. `title` is shown as typed, beside the time if `timed`.
+
+    `criteria`, `distance` and `width` go to `find_filaments`, `find_clusters` and `coarse_grain`.
+    """
 
     name: str
     l_s: float
@@ -21,6 +29,9 @@ class View:
     title: str = ""
     timed: bool = True
     top: float | None = None
+    criteria: "FilamentCriteria | None" = None
+    distance: float | None = None
+    width: float | None = None
 
     def draw(self, frame: Frame) -> Axes:
         """Measure what the view shows, and draw it in a new figure."""
@@ -28,12 +39,13 @@ class View:
         if self.name == "snapshot":
             ax = maps.plot_snapshot(frame, region=self.region)
         elif self.name == "clusters":
-            ax = maps.plot_clusters(frame, analysis.find_clusters(*state), region=self.region)
+            ax = maps.plot_clusters(frame, analysis.find_clusters(*state, self.distance), region=self.region)
         elif self.name == "filaments":
-            ax = maps.plot_filaments(frame, analysis.find_filaments(*state), region=self.region)
+            ax = maps.plot_filaments(
+                frame, analysis.find_filaments(*state, self.criteria), region=self.region
+            )
         else:
-            fields = analysis.coarse_grain(*state, s0=self.s0)
-            ax = maps.plot_field(fields, self.name, region=self.region, top=self.top)
+            ax = maps.plot_field(self._fields(frame), self.name, region=self.region, top=self.top)
         ax.set_title(literal(self.title), loc="left", fontsize=10)
         ax.set_title(f"$t$ = {frame.time:g}" if self.timed else "", loc="right", fontsize=10)
         return ax
@@ -42,5 +54,8 @@ class View:
         """Return this view with the colour scale that suits `frame`, to keep it through a movie."""
         if self.name not in maps.FIELDS:
             return self
-        fields = analysis.coarse_grain(frame.position, frame.angle, frame.box, self.l_s, s0=self.s0)
-        return replace(self, top=maps.colour_limit(fields, self.name))
+        return replace(self, top=maps.colour_limit(self._fields(frame), self.name))
+
+    def _fields(self, frame: Frame) -> "Fields":
+        state = (frame.position, frame.angle, frame.box, self.l_s)
+        return analysis.coarse_grain(*state, s0=self.s0, width=self.width)
