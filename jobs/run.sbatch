@@ -22,6 +22,8 @@ max_requeues=100
 if ((${#modules[@]})); then
     module load "${modules[@]}" || exit 1
 fi
+# Under --export=NONE, which is some sites' default, srun would start the ranks without the modules.
+export SLURM_EXPORT_ENV=ALL
 
 if [[ -e $output ]]; then
     arguments=(resume "$output" "${resume_options[@]}")

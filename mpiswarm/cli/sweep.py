@@ -69,6 +69,8 @@ def run(args: argparse.Namespace) -> int:
             print("another launch is running the remaining points", file=sys.stderr)
         elif unfinished:
             print("stopped early; repeat the command to carry on", file=sys.stderr)
+        elif "failed" in states:
+            print("repeat the command to try the failed points again", file=sys.stderr)
     # A launcher may kill the other ranks as soon as one exits with a failure, so rank 0 must have spoken.
     team.gather_all(None)
     return EXIT_RESUMABLE if unfinished else EXIT_FAILURE if "failed" in states else 0

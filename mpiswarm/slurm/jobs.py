@@ -14,6 +14,7 @@ from mpiswarm.errors import InputError, RunError
 from mpiswarm.slurm.resources import Resources
 from mpiswarm.slurm.scripts import Settings, fill, is_unedited, log_pattern
 from mpiswarm.slurm.studies import Study
+from mpiswarm.sweep.folder import publish
 
 LARGEST_ARRAY = 1000
 """Tasks that fit SLURM's default MaxArraySize."""
@@ -87,13 +88,15 @@ def write(job: Job, *, overwrite: bool = False) -> None:
                 raise InputError(f"{path} has been edited; submit the job with sbatch, or add --overwrite")
         job.script.parent.mkdir(parents=True, exist_ok=True)
         for path, text in job.files.items():
-            # A running job may be reading an unchanged file.
+            # A running job may be reading an unchanged file. One cut short would pass for edited.
             if not path.exists() or path.read_bytes() != text.encode():
-                path.write_text(text, encoding="utf-8")
+                publish(path, text, replace=True)
     except UnicodeEncodeError:
         raise InputError("the path of the start file is not valid UTF-8; rename it") from None
     except OSError as error:
-        raise InputError(f"cannot write {error.filename}: {error.strerror}; choose another output") from None
+        raise InputError(
+            f"cannot write in {job.script.parent}: {error.strerror}; check the disk, or choose another output"
+        ) from None
 
 
 def require_sbatch() -> None:

@@ -11,6 +11,7 @@ from mpiswarm.errors import InputError
 from mpiswarm.limits import check_ranks
 from mpiswarm.parameters import Config
 from mpiswarm.runfile import is_run_file, open_run
+from mpiswarm.sweep.folder import is_sweep
 from mpiswarm.sweep.grid import as_text, load_grid, values_in
 from mpiswarm.sweep.planning import MACHINE_KEYS, check_points, plan, point_check
 
@@ -33,6 +34,8 @@ class Study:
 
 def single_run(source: Path, overrides: Sequence[str], output: Path | None, ranks: int) -> Study:
     """Return the run that a configuration describes, or that a run file has begun."""
+    if is_sweep(source):
+        raise InputError(f"{source} is a sweep; give it as -o, after its configuration and --vary options")
     if is_run_file(source):
         if output is not None and output.resolve() != source.resolve():
             raise InputError(
@@ -88,6 +91,8 @@ def _checked_output(output: Path | None, example: str) -> Path:
 
 def _resume_options(config: Config, output: Path) -> tuple[str, ...]:
     """Return what turns the run in `output` into `config`, or refuse if that is another run."""
+    if is_sweep(output):
+        raise InputError(f"{output} is a sweep; add its --vary options, or choose another name")
     if not is_run_file(output):
         raise InputError(f"{output} exists and is not a run file; choose another name")
     with open_run(output) as run:

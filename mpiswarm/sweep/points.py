@@ -59,7 +59,7 @@ class Point:
             reason = failure_path(self).read_text(encoding="utf-8", errors="replace").strip()
         except OSError:
             return status
-        return replace(status, state="failed", error=reason)
+        return replace(status, state="failed", error=reason or "the disk was too full to record why")
 
 
 def claim_path(point: Point) -> Path:

@@ -187,6 +187,17 @@ def test_a_cancelled_job_stays_cancelled_and_resumes_when_submitted_again(slurm,
     assert_same_run(output, unbroken[2])
 
 
+def test_modules_reach_the_ranks_at_a_site_that_exports_nothing(slurm, config, tmp_path):
+    launcher = "srun sh -c 'echo the rank has $LOADED'"
+    job = ("job", config, "-o", tmp_path / "run.h5", "--sbatch", "export=NONE", "--launcher", launcher)
+    slurm.output(sys.executable, "-m", "mpiswarm", *job, "--module", "openmpi")
+    script = tmp_path / "run.job/run.sbatch"
+    script.write_text(script.read_text().replace("modules=", "module() { export LOADED=$2; }\nmodules=", 1))
+    job = slurm.output("sbatch", "--parsable", script).strip()
+    assert slurm.end_of(job) == ("COMPLETED", "0:0", 0), logs(tmp_path / "run.job")
+    assert "the rank has openmpi" in logs(tmp_path / "run.job")
+
+
 def test_what_slurm_refuses_is_reported(slurm, config, tmp_path):
     command = (sys.executable, "-m", "mpiswarm", "job", config, "-o", tmp_path / "run.h5", "--submit")
     result = slurm.call(*command, "--partition", "nowhere")

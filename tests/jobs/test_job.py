@@ -2,6 +2,7 @@
 
 import os
 import re
+import resource
 import shutil
 import sys
 from pathlib import Path
@@ -59,13 +60,9 @@ def run_script(script, **env):
 
 def test_templates_and_filled_scripts_pass_shellcheck(config):
     for kind in KINDS.values():
+        with_commas = ("--vary", "run.dt=0.1,0.2") if kind else ()
         options = ("--report", "--module", "gcc/13", "--mpi", "pmix")
-        assert (
-            command(
-                "job", config, "-o", "out", *kind, *(("--vary", "run.dt=0.1,0.2") if kind else ()), *options
-            )
-            == 0
-        )
+        assert command("job", config, "-o", "out", *kind, *with_commas, *options) == 0
     scripts = [
         *jobs_folder().glob("*.sbatch"),
         *Path("out.job").glob("*.sbatch"),
@@ -247,6 +244,25 @@ def test_an_edited_script_is_not_replaced_silently(config, capsys):
     assert script.read_text() == edited
     assert command("job", config, "-o", "out.h5", "--overwrite") == 0
     assert "mine" not in script.read_text()
+
+
+def test_a_full_disk_leaves_nothing_that_blocks_the_next_try(config, capsys):
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (100, limits[1]))
+    try:
+        status = command("job", config, "-o", "out.h5")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert status == 2
+    assert "out.job: File too large" in capsys.readouterr().err
+    assert command("job", config, "-o", "out.h5") == 0
+
+
+def test_a_sweep_is_not_taken_for_a_run(config, capsys):
+    shutil.copytree(DATA / "sweep-v1", "grid")
+    for arguments in (["grid"], [config, "-o", "grid"]):
+        assert command("job", *arguments) == 2
+        assert "grid is a sweep" in capsys.readouterr().err
 
 
 def test_the_report_is_submitted_to_wait_for_the_run(config, stand_in):

@@ -110,13 +110,32 @@ def test_a_failed_point_is_reported_while_the_others_go_on_and_is_tried_again(co
     shutil.copy(out / "points/00005.h5", out / "points/00002.h5")
     assert command("sweep", config, "-o", out, *GRID) == 1
     assert states(out) == ["finished", "failed", "failed", "finished", "finished", "finished"]
-    assert "point 1 (model.mu_a=-1.0 system.seed=2) failed" in capsys.readouterr().err
+    said = capsys.readouterr().err
+    assert "point 1 (model.mu_a=-1.0 system.seed=2) failed" in said
+    assert said.endswith("try the failed points again\n")
     assert "another run" in summary(out)[2]["error"]
     assert (out / "points/00001.h5").read_text() == "=not a run"
     for name in ("00001.h5", "00002.h5"):
         (out / "points" / name).unlink()
     assert command("sweep", config, "-o", out, *GRID) == 0
     assert not list(out.glob("points/*.failed"))
+
+
+def test_a_point_that_outgrows_its_memory_fails_alone(config, out):
+    # Spread evenly they would fit, but in this heap all 500,000 pairs are listed.
+    heap = config.with_name("heap.csv")
+    heap.write_text("x,y,phi\n" + "".join(f"{1 + i / 2000},1,0\n" for i in range(1000)))
+    crowded = load_config(config, ["system.n=1000", "system.box=40", "run.t_end=0.02"])
+    sweep = run_sweep(crowded, out, {"run.max_memory": [5e-4, 1], "system.initial": [heap]})
+    cramped, roomy = (point.status() for point in sweep.points)
+    assert (cramped.state, roomy.state, sweep.finished) == ("failed", "finished", False)
+    assert "raise run.max_memory" in cramped.error
+
+
+def test_a_failure_that_a_full_disk_left_blank_still_has_a_reason(out):
+    shutil.copytree(DATA / "sweep-v1", out)
+    (out / "points/00001.failed").write_text("")
+    assert "disk" in open_sweep(out).points[1].status().error
 
 
 def test_an_unforeseen_failure_is_recorded_as_text(config, out, monkeypatch):
