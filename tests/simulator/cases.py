@@ -1,0 +1,75 @@
+"""Runs that must give the same bits however they are run. As a script, it runs them into a folder."""
+
+import sys
+import warnings
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+import mpiswarm
+from mpiswarm import Config, Curve, Model, Output, Run, System
+
+DATA = Path(__file__).parents[1] / "data"
+STEPS = 66
+WAVY = Curve([0.1, 0.45, 0.46, 1.2], [0.3, -0.8, 0.5, 0.1])
+
+
+def write_tables(folder):
+    """Starts that leave ranks empty, and that sit on the slabs' edges for 2, 3 and 7 ranks."""
+    rng = np.random.default_rng(8)
+    clump = np.column_stack([rng.normal(0, 0.5, (150, 2)), rng.random(150) * 7])
+    x = np.concatenate([np.linspace(0, 10.5, ranks + 1) for ranks in (2, 3, 7)])
+    edges = np.column_stack([np.tile(x, 4), np.repeat([0, 0, 0.1, 2.9], len(x)), rng.random(4 * len(x)) * 7])
+    for name, rows in {"clump": clump, "edges": edges}.items():
+        np.savetxt(folder / f"{name}.csv", rows, delimiter=",", header="x,y,phi", comments="")
+
+
+def cases(tables):
+    def case(model, dt=0.01, **system):
+        return Config(
+            model=model,
+            system=System(seed=7, **system),
+            run=Run(dt=dt, t_end=STEPS * dt),
+            output=Output(frame_every=33 * dt, observe_every=11 * dt),
+        )
+
+    return {
+        "flock": case(Model(), n=3001, box=(40, 22.3)),
+        "narrowest": case(Model(l_c=0, mu_a=0.6, mu_m=-0.4), dt=0.08, n=120, box=(8.75, 2.001)),
+        "tall": case(Model(mu_r=WAVY, mu_a=WAVY, normalize=True), n=300, box=(5, 13), initial="ordered"),
+        "clump": case(Model(), box=30, initial=tables / "clump.csv"),
+        "edges": case(Model(), box=(10.5, 3), initial=tables / "edges.csv"),
+        "dilute": case(Model(), box=4e4, initial=tables / "clump.csv"),
+        "single": case(Model(), dt=0.1, n=1, box=9),
+        "euler": Config(
+            model=Model(d_phi=0, mu_a=-0.4, mu_m=0.7),
+            system=System(box=(7, 5), seed=1, initial=DATA / "euler_start.csv"),
+            run=Run(t_end=0.2),
+        ),
+    }
+
+
+def contents(path):
+    """The bytes of every frame and sample, read with plain h5py."""
+    groups = [f"particles/swarm/{name}" for name in ("position", "angle", "image")]
+    groups += [f"observables/{name}_order" for name in ("polar", "spatial", "nematic")]
+    with h5py.File(path, "r") as file:
+        return {
+            f"{g}/{part}": file[g][part][:].tobytes() for g in groups for part in ("value", "step", "time")
+        }
+
+
+def differences(path, other):
+    a, b = contents(path), contents(other)
+    return [name for name in a if a[name] != b[name]]
+
+
+def run_cases(tables, folder, names):
+    with warnings.catch_warnings(action="ignore", category=mpiswarm.StepWarning):
+        for name in names:
+            mpiswarm.simulate(cases(tables)[name], folder / f"{name}.h5")
+
+
+if __name__ == "__main__":
+    run_cases(Path(sys.argv[1]), Path(sys.argv[2]), sys.argv[3:])

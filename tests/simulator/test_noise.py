@@ -1,0 +1,107 @@
+import numba
+import numpy as np
+import pytest
+from scipy import stats
+
+from mpiswarm import Config, Model, Output, Run, Simulation, System, simulate
+from mpiswarm.kernels.elementary import cos_sin, log
+from mpiswarm.kernels.noise import philox
+from mpiswarm.kernels.simd import LANES, load, reals, spread, store, unpack
+
+FREE = {"mu_r": 0, "mu_a": 0, "mu_m": 0}
+
+
+@numba.njit
+def random_words(a, b, c, d, key):
+    a, b, c, d = philox((spread(a), spread(b), spread(c), spread(d)), key)
+    return unpack(a)[0], unpack(b)[3], unpack(c)[4], unpack(d)[7]
+
+
+@numba.njit
+def evaluate(x, k, cos, sin, ln, real):
+    for i in range(0, len(x), LANES):
+        c, s = cos_sin(load(x, i))
+        store(cos, i, c)
+        store(sin, i, s)
+        store(ln, i, log(load(x, i)))
+        store(real, i, reals(load(k, i)))
+
+
+# The known answers that the Random123 library publishes for philox4x32-10.
+@pytest.mark.parametrize(
+    ("counter", "key", "answer"),
+    [
+        ([0] * 4, 0, "6627e8d5 e169c58d bc57ac4c 9b00dbd8"),
+        ([0xFFFFFFFF] * 4, -1, "408f276d 41c83b0e a20bc7c6 6d5451fd"),
+        (
+            [0x243F6A88, 0x85A308D3, 0x13198A2E, 0x03707344],
+            0x299F31D0_A4093822,
+            "d16cfe09 94fdcceb 5001e420 24126ea1",
+        ),
+    ],
+)
+def test_the_generator_gives_its_published_answers(counter, key, answer):
+    assert " ".join(f"{word & 0xFFFFFFFF:08x}" for word in random_words(*counter, key)) == answer
+
+
+def test_the_elementary_functions_are_as_accurate_as_float64():
+    rng = np.random.default_rng(1)
+    x = np.concatenate([rng.random(8000) * 2 * np.pi, np.arange(1, 9) * np.pi / 4, 2.0 ** -np.arange(56)])
+    k = rng.integers(-(2**63), 2**63, len(x)) >> rng.integers(0, 63, len(x))
+    cos, sin, ln, real = np.empty((4, len(x)))
+    evaluate(x, k, cos, sin, ln, real)
+    np.testing.assert_allclose([cos, sin], [np.cos(x), np.sin(x)], rtol=0, atol=3e-16)
+    np.testing.assert_allclose(ln, np.log(x), rtol=7e-16)
+    np.testing.assert_array_equal(real, k.astype(float))
+
+
+def test_kicks_are_independent_standard_normals():
+    config = Config(model=Model(**FREE), system=System(n=20_000, box=200, seed=5, initial="ordered"))
+    simulation, angles = Simulation(config), []
+    for _ in range(6):
+        angles.append(simulation.frame().angle)
+        simulation.advance(1)
+    z = np.angle(np.exp(1j * np.diff(angles, axis=0))) * 0.25 / np.sqrt(2 * 0.02 * 0.01)
+    assert stats.kstest(z.ravel(), "norm").pvalue > 0.001
+    shifted = np.concatenate([z, np.roll(z, 1, axis=1)])
+    for values in (shifted, shifted**2):
+        assert abs(np.corrcoef(values) - np.eye(10)).max() < 4.5 / np.sqrt(20_000)
+
+
+def test_a_disordered_start_is_uniform_and_depends_on_the_seed():
+    first, second = (
+        Simulation(Config(system=System(n=20_000, box=(50, 90), seed=seed))).frame()
+        for seed in (1, 2**40 + 1)
+    )
+    columns = np.array(
+        [*(first.position / [50, 90]).T, first.angle / (2 * np.pi), second.angle / (2 * np.pi)]
+    )
+    assert all(stats.kstest(column, "uniform").pvalue > 0.001 for column in columns)
+    assert abs(np.corrcoef(columns) - np.eye(4)).max() < 4 / np.sqrt(20_000)
+
+
+def test_free_particles_forget_their_heading_at_the_rate_d_phi_over_s0_squared():
+    config = Config(
+        model=Model(s0=0.25, d_phi=0.02, **FREE),
+        system=System(n=20_000, box=300, seed=2, initial="ordered"),
+        run=Run(t_end=6),
+    )
+    order = simulate(config).observables
+    error = 4 * np.sqrt(0.5 / 20_000)
+    np.testing.assert_allclose(order.polar_order, np.exp(-0.32 * order.time), atol=error)
+    np.testing.assert_allclose(order.nematic_order, np.exp(-4 * 0.32 * order.time), atol=error)
+
+
+@pytest.mark.parametrize(("kappa", "theory"), [(3, 0.724), (6, 0.902)])
+def test_a_dense_swarm_has_the_mean_field_polar_order(kappa, theory):
+    # With mu_m = -mu_a = mu, the torque averaged over directions is a pull of strength π ρ s0² mu l_s² Φ / 2.
+    n, box, d_phi = 600, 2.5, 0.5
+    mu = kappa * d_phi / (np.pi * n / box**2 / 2)
+    config = Config(
+        model=Model(s0=1, d_phi=d_phi, l_c=0, mu_r=0, mu_a=-mu, mu_m=mu),
+        system=System(n=n, box=box, seed=3, initial="ordered"),
+        run=Run(t_end=45),
+        output=Output(observe_every=0.1),
+    )
+    order = simulate(config).observables
+    assert order.polar_order[order.time > 5].mean() == pytest.approx(theory, abs=0.02)
