@@ -1,0 +1,70 @@
+"""The study as a whole: for each part, finish its simulations, then write its picture and its table."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+
+from mpiswarm.errors import InputError
+from mpiswarm.parallel.team import Team
+from mpiswarm.stopping import StopRequest
+from mpiswarm_analysis.output import check_output, note, write_csv
+from mpiswarm_analysis.paper.plan import DIAGRAMS, PARTS, Job, Size, jobs_of
+from mpiswarm_analysis.paper.running import finish, finished_runs
+
+_MARK = ".mpiswarm-paper"
+_DPI = 130
+
+
+def regenerate(
+    folder: Path, parts: Sequence[str], size: Size, team: Team, stop: StopRequest, *, workers: int = 1
+) -> bool:
+    """Write `parts` into `folder`, and return whether all were reached before `stop`. Collective.
+
+    Finished runs are kept and stopped ones resume. Rank 0 draws, with `workers` processes for the theory.
+    """
+    jobs = {part: jobs_of(part, folder, size) for part in parts}
+    team.by_root(lambda: _prepare(folder, [job for part in parts for job in jobs[part]]))
+    for part in parts:
+        if any(team.gather_all(stop.reason)) or not all(finish(job, team, stop) for job in jobs[part]):
+            return False
+        team.by_root(partial(_draw, part, jobs[part], folder, size, workers))
+    return True
+
+
+def _prepare(folder: Path, jobs: Sequence[Job]) -> None:
+    """Refuse now whatever would be refused hours later, and mark the folder as the study's own."""
+    own = (folder / _MARK).exists()
+    names = [f"{part}{suffix}" for part in PARTS if part != "theory" for suffix in (".png", ".csv")]
+    for path in [*(folder / name for name in names), *folder.glob("theory-*")]:
+        if path.exists() and not own:
+            raise InputError(f"{path} was not written by this command; choose another folder")
+        check_output(path, overwrite=True)
+    for job in jobs:
+        finished_runs(job)
+    if jobs:
+        check_output(folder / "runs" / _MARK, overwrite=True).parent.mkdir(parents=True, exist_ok=True)
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / _MARK).touch()
+
+
+def _draw(part: str, jobs: Sequence[Job], folder: Path, size: Size, workers: int) -> None:
+    # Imported late, so that bad input is refused without waiting for matplotlib and numba.
+    from mpiswarm_analysis.paper import diagrams, filament_runs, measuring, snapshots, theory_figures
+    from mpiswarm_analysis.plots.style import save
+
+    note(f"drawing {PARTS[part]}")
+    if part == "theory":
+        paths = theory_figures.draw_theory_figures(folder, size.reduced, workers=workers)
+    else:
+        drawers: dict[str, Callable[[Sequence[Job], Size], measuring.Products]] = {
+            "snapshots": snapshots.draw_snapshots,
+            "escape": snapshots.draw_escape,
+            "filaments": filament_runs.draw_filaments,
+            "filaments-large": filament_runs.draw_filaments,
+            **dict.fromkeys(DIAGRAMS, partial(diagrams.draw_diagram, workers=workers)),
+        }
+        figure, rows = drawers[part](jobs, size)
+        paths = [folder / f"{part}.png", folder / f"{part}.csv"]
+        save(figure, paths[0], _DPI)
+        write_csv(paths[1], measuring.as_columns(rows))
+    print(*paths, sep="\n", flush=True)
