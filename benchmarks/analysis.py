@@ -4,6 +4,7 @@
 
 The large states are reference frames tiled periodically, so they have the density and the neighbours of
 real runs. Each figure is the least CPU time of the repeats, after a small call that compiles the loops.
+Last comes the peak memory of streaming a run of 1e5 particles, over 2 frames and over all 21.
 """
 
 import argparse
@@ -11,6 +12,7 @@ import json
 import math
 import tempfile
 import time
+import tracemalloc
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -18,6 +20,7 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+import mpiswarm
 import mpiswarm_analysis as analysis
 from mpiswarm.frame import Frame
 from mpiswarm.tables import read_table
@@ -78,6 +81,33 @@ def timed(work: Callable[[], str]) -> tuple[float, str]:
     return time.process_time() - start, result
 
 
+def streaming(n: int) -> list[dict[str, object]]:
+    """Return the most memory that the series of a short and of a long window hold at once."""
+    config = mpiswarm.Config(
+        system=mpiswarm.System(n=n, box=math.sqrt(n / 2.5), seed=1),
+        run=mpiswarm.Run(dt=0.01, t_end=0.2),
+        output=mpiswarm.Output(frame_every=0.01),
+    )
+    series: dict[str, Callable[[analysis.Source, float], object]] = {
+        "order": lambda source, stop: analysis.order_series(source, source.window(stop=stop)),
+        "filaments": lambda source, stop: analysis.filament_series(source.frames(stop=stop)),
+    }
+    rows: list[dict[str, object]] = []
+    with tempfile.TemporaryDirectory() as folder:
+        path = mpiswarm.simulate(config, Path(folder) / "run.h5").path
+        with analysis.open_input(path) as source:
+            for name, measure in series.items():
+                measure(source, 0.0)
+                for stop in source.times[[1, -1]]:
+                    tracemalloc.start()
+                    measure(source, stop)
+                    peak = tracemalloc.get_traced_memory()[1]
+                    tracemalloc.stop()
+                    frames = len(source.window(stop=stop))
+                    rows.append({"measure": name, "frames": frames, "n": n, "megabytes": peak / 1e6})
+    return rows
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
@@ -95,8 +125,12 @@ def main() -> None:
             rows.append({"measure": measure.__name__, "state": state, "n": frame.n, "seconds": seconds})
             if not args.json:
                 print(f"{measure.__name__:<10} {state:<18} N = {frame.n:<9} {seconds:6.2f} s   {result}")
+        memory = streaming(round(1e5 * args.scale))
     if args.json:
-        print(json.dumps(rows, indent=2))
+        print(json.dumps({"time": rows, "memory": memory}, indent=2))
+    else:
+        for row in memory:
+            print("{measure:<10} {frames:>2} frames{:<9} N = {n:<9} {megabytes:6.1f} MB".format("", **row))
 
 
 if __name__ == "__main__":

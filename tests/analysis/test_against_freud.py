@@ -8,6 +8,8 @@ from analysis.shapes import reference
 from mpiswarm_analysis import find_clusters, nematic_order, pair_correlations
 
 pytestmark = pytest.mark.parametrize("name", ["clusters", "flocks", "filaments"])
+# Its worker threads spin while they wait, which is slow on a busy machine.
+freud.parallel.set_num_threads(1)
 
 
 def system(frame):

@@ -349,4 +349,5 @@ def test_the_scripts_run(script, run, tmp_path):
 @pytest.mark.slow
 def test_the_benchmark_runs(script):
     rows = json.loads(script("benchmarks/analysis.py", "--scale", 0.01, "--repeats", 1, "--json"))
-    assert rows[0]["n"] == 25 * reference("flocks").n
+    assert rows["time"][0]["n"] == 25 * reference("flocks").n
+    assert [row["frames"] for row in rows["memory"]] == [2, 21, 2, 21]

@@ -9,7 +9,6 @@ the mean-field Φ above it.
 import math
 
 import numpy as np
-from scipy.integrate import trapezoid
 from scipy.special import i0e, i1e
 
 from mpiswarm_analysis.theory.homogeneous import CRITICAL_KAPPA, polar_order_at
@@ -29,6 +28,6 @@ def finite_polar_order(kappa: float, n: int) -> tuple[float, float]:
     slope = np.where(x < 1e3, 1 - order / x - order**2, 0.5 / x**2)
     exponent = n * (np.log(i0e(x)) + x * (1 - order) + kappa * order**2 / 2)
     weight = np.sqrt(x * order * slope) * np.exp(exponent - exponent.max())
-    weight /= trapezoid(weight, x)
-    mean = float(trapezoid(weight * order, x))
-    return mean, math.sqrt(trapezoid(weight * (order - mean) ** 2, x))
+    weight *= np.gradient(x)
+    mean = float(np.average(order, weights=weight))
+    return mean, math.sqrt(np.average((order - mean) ** 2, weights=weight))

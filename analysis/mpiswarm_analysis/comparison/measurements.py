@@ -20,8 +20,8 @@ from mpiswarm_analysis.structure import StructureFactor, mean_structure_factor, 
 _COMPRESSION = 1.25
 # A weak but macroscopic wave hardly moves Ψ: its S(k), and its share of the squared mean density.
 _WAVE_POWER, _WAVE_VARIANCE = 30.0, 0.02
-# The S(k) at which a growing wave stands clear of the shot noise that seeded it.
-_ONSET_POWER = 10.0
+# The least S(k) at which a growing wave stands clear of the shot noise that seeded it.
+_ONSET_POWER = 3.0
 _FEWEST_FRAMES, _MOST_FRAMES, _MOST_ROWS = 2, 16, 2_000_000
 
 
@@ -31,6 +31,7 @@ class Onset:
 
     time: float
     wavelength: float
+    error: float
     polar_order: float
 
 
@@ -61,6 +62,7 @@ class Measured:
     k: FloatArray
     structure_factor: FloatArray
     wavelength: float
+    wavelength_error: float
     strong_wave: bool
 
     @property
@@ -109,6 +111,7 @@ def measure(source: Source, start: float | None = None, stop: float | None = Non
         k=structure.k,
         structure_factor=structure.value,
         wavelength=structure.leading_wavelength,
+        wavelength_error=_wavelength_error(structure, source.box),
         strong_wave=bool(np.any((structure.value >= _WAVE_POWER) & (variance >= _WAVE_VARIANCE))),
     )
 
@@ -123,6 +126,9 @@ def spread_frames(source: Source, start: float, stop: float, most: int = _MOST_F
 
 def find_onset(source: Source, stop: float) -> Onset | None:
     """Return the frame up to t = `stop` at which a density wave appears, found by bisection."""
+    # S(k) starts at 1 and saturates above the number of neighbours. Half-way, in logarithm, growth is linear.
+    neighbours = math.pi * source.l_s**2 * source.n / math.prod(source.box)
+    power = max(_ONSET_POWER, math.sqrt(neighbours))
 
     @cache
     def structure(index: int) -> StructureFactor:
@@ -130,7 +136,7 @@ def find_onset(source: Source, stop: float) -> Onset | None:
 
     def has_wave(index: int) -> bool:
         found = structure(index)
-        return math.isfinite(found.leading_wavelength) and found.value.max() >= _ONSET_POWER
+        return math.isfinite(found.leading_wavelength) and bool(_peak(found) >= power)
 
     count = _last_frame(source, stop) + 1
     index = bisect_left(range(count), True, key=has_wave)
@@ -138,7 +144,22 @@ def find_onset(source: Source, stop: float) -> Onset | None:
         return None
     frame = source.read(index)
     polar_order = abs(heading_sums(frame.angle)[0]) / frame.n
-    return Onset(frame.time, structure(index).leading_wavelength, polar_order)
+    found = structure(index)
+    return Onset(frame.time, found.leading_wavelength, _wavelength_error(found, source.box), polar_order)
+
+
+def _peak(structure: StructureFactor) -> float:
+    return float(structure.value[np.abs(structure.k - 2 * math.pi / structure.leading_wavelength).argmin()])
+
+
+def _wavelength_error(structure: StructureFactor, box: tuple[float, float]) -> float:
+    """Return the scatter of the shells that noise could have made the highest, and at least half a shell."""
+    k = 2 * math.pi / structure.leading_wavelength
+    if math.isnan(k):
+        return math.nan
+    rivals = structure.value * (1 + 2 / np.sqrt(structure.modes)) >= _peak(structure)
+    scatter = math.sqrt(np.mean((structure.k[rivals] - k) ** 2))
+    return structure.leading_wavelength * min(0.5, max(scatter, math.pi / max(box)) / k)
 
 
 def _last_frame(source: Source, stop: float) -> int:

@@ -75,6 +75,7 @@ def sweep_columns(result: SweepComparison) -> dict[str, list[Any]]:
 
 def _brief(result: RunComparison) -> dict[str, Any]:
     found = result.measured
+    errors = {name: getattr(found, name).error for name in _MEANS}
     return {
         "file": result.path,
         "finished": result.finished,
@@ -88,11 +89,11 @@ def _brief(result: RunComparison) -> dict[str, Any]:
         "verdicts": result.verdicts,
         "measured": {
             **{name: getattr(found, name).mean for name in _MEANS},
-            "errors": {name: getattr(found, name).error for name in _MEANS},
+            "wavelength": found.wavelength,
+            "errors": errors | {"wavelength": found.wavelength_error},
             "floors": found.floors,
             "phase": found.phase.label,
             "patterned": found.patterned,
-            "wavelength": found.wavelength,
             "onset": result.onset,
         },
         "predicted": result.predicted,

@@ -99,7 +99,7 @@ class Evidence:
         if theory.unstable == found.patterned:
             return AGREES, f"{claim}, and {'there is a' if found.patterned else 'there is no'} pattern"
         if found.patterned:
-            return DISAGREES, f"{claim}, but there is a pattern: {self._pattern()}"
+            return self._spreading() or (DISAGREES, f"{claim}, but there is a pattern: {self._pattern()}")
         # Shot noise must grow by √N before the window opens, on a state that has had time to form.
         needed = 2 * (2 + math.log(self.config.system.count) / 2) / theory.growth_rate
         if found.stop < needed:
@@ -121,8 +121,7 @@ class Evidence:
         if self.ordered and onset.polar_order < theory.polar_order / 2:
             return OUTSIDE, 'the pattern formed before the ordered state did; set system.initial = "ordered"'
         band = f"waves of {shortest:.3g} to {longest:.3g} grow at over {NEARLY_FASTEST:.0%} of the top rate"
-        error = self.wavelength_error(onset.wavelength)
-        if shortest - error <= onset.wavelength <= longest + error:
+        if shortest - onset.error <= onset.wavelength <= longest + onset.error:
             return AGREES, band
         saturation = math.log(self.config.system.count) / 2 / theory.growth_rate
         if onset.wavelength > longest and self.config.output.frame_every > saturation:
@@ -130,10 +129,6 @@ class Evidence:
                 f"it may have coarsened between frames; set output.frame_every below {saturation:.2g}"
             )
         return DISAGREES, band
-
-    def wavelength_error(self, wavelength: float) -> float:
-        """Return half the step between the box's wavelengths near this one."""
-        return wavelength**2 / (2 * max(self.config.system.edges))
 
     def phase(self, theory: Linear) -> Ruling:
         """Rule on the phase. An unstable state must give way to a pattern; to which, no theory says."""
@@ -162,7 +157,7 @@ class Evidence:
 
     def _unsettled(self, predicted: float) -> Ruling | None:
         """Return a ruling if Φ may still be on its way."""
-        found, system = self.measured, self.config.system
+        found = self.measured
         if ruling := self._too_early():
             return ruling
         if found.stop < self.predicted.ordering_time:
@@ -172,8 +167,13 @@ class Evidence:
             return None
         if found.polar_order.drifting and gap * found.polar_change > 0:
             return TOO_SHORT, "Φ is still drifting towards the prediction; run longer"
+        return self._spreading() if gap > 0 else None
+
+    def _spreading(self) -> Ruling | None:
+        """Return a ruling if the box may still hold patches that head different ways."""
+        system = self.config.system
         crossing = _CROSSINGS * max(system.edges) / self.config.model.s0
-        if self.ordered and gap > 0 and system.initial != "ordered" and found.stop < crossing:
+        if self.ordered and system.initial != "ordered" and self.measured.stop < crossing:
             return TOO_SHORT, f"order needs until t = {crossing:.3g} or longer to spread across the box"
         return None
 

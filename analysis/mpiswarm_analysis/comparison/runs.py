@@ -148,7 +148,7 @@ def _found(quantity: str, measured: Measured) -> dict[str, Any]:
         mean = getattr(measured, quantity)
         return _number(mean.mean, mean.error)
     if quantity == "wavelength" and measured.patterned and math.isfinite(measured.wavelength):
-        return _number(measured.wavelength, math.nan)
+        return _number(measured.wavelength, measured.wavelength_error)
     if quantity == "phase":
         uneven = measured.patterned and measured.phase.label in ("gas", "flock")
         return {"found": "uneven " * uneven + measured.phase.label}
@@ -181,8 +181,5 @@ def _expected(quantity: str, theory: Linear | None, evidence: Evidence) -> dict[
         words = f"{theory.wavelength:.3g}"
     wave = {"predicted": theory.wavelength, "expected": words}
     if theory.unstable and (onset := evidence.onset):
-        error = evidence.wavelength_error(onset.wavelength)
-        return wave | _number(onset.wavelength, error, f" at t = {onset.time:g}")
-    if found.patterned and math.isfinite(found.wavelength):
-        return wave | _number(found.wavelength, evidence.wavelength_error(found.wavelength))
+        return wave | _number(onset.wavelength, onset.error, f" at t = {onset.time:g}")
     return wave

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullLocator
 
 from mpiswarm_analysis.comparison.headings import EDGES, von_mises_shares
 from mpiswarm_analysis.comparison.runs import RunComparison
@@ -56,6 +57,11 @@ def draw_wavelengths(result: RunComparison, ax: Axes | None = None) -> Axes:
         ax.axvline(2 * math.pi / onset.wavelength, color=COLOURS[0], ls="--", lw=1, label=label)
     bottom, top = ax.get_ylim()
     ax.set(xlabel="wavenumber $k$", ylabel="structure factor $S(k)$", ylim=(min(bottom, 0.3), max(top, 10)))
+    for axis in (ax.xaxis, ax.yaxis):
+        first, last = axis.get_view_interval()
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if last < 2000 * first else (1,), numticks=20))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_locator(NullLocator())
     ax.legend(fontsize=8, edgecolor="none")
     return ax
 
