@@ -88,7 +88,7 @@ def aborting_on_failure() -> Iterator[None]:
         print(report, end="", file=sys.stderr, flush=True)
         time.sleep(0.1)  # Launchers drop what they have not yet forwarded.
         mpi.COMM_WORLD.Abort(EXIT_FAILURE)
-        raise
+        os._exit(EXIT_FAILURE)  # MPICH's Abort can return, and Python would then print the failure again.
 
 
 def _running_mpi() -> ModuleType | None:

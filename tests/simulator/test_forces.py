@@ -97,5 +97,5 @@ def test_the_list_misses_no_pair_that_closes_in_at_full_speed(dt):
         [np.column_stack([np.ones(25), rows]), np.column_stack([1 + gaps, rows + 0.01])]
     )
     simulation = started(position, [0] * 25 + [np.pi] * 25, (6, 75), dt=dt)
-    assert_follows_all_pairs(simulation, steps=round(0.7 / dt) + 1, tolerance=1e-11)
+    assert_follows_all_pairs(simulation, steps=round(0.7 / dt) + 2, tolerance=1e-11)
     assert (abs(np.sin(simulation.frame().angle)) > 1e-9).all()
