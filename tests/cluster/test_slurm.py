@@ -227,3 +227,17 @@ def test_a_template_works_as_it_is(slurm, tmp_path, template, options, made):
         report = slurm.output("sbatch", "--parsable", after, script, cwd=tmp_path, env=site).strip()
         assert slurm.end_of(report) == ("COMPLETED", "0:0", 0), logs(tmp_path)
         assert (tmp_path / "flock.html").exists()
+
+
+def test_the_scaling_template_measures_every_count_of_ranks(slurm, tmp_path):
+    (tmp_path / "benchmarks").symlink_to(Path(__file__).parents[2] / "benchmarks")
+    site = {"SLURM_MPI_TYPE": "pmix", "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    words = (jobs_folder() / "scaling.sbatch", "--particles", 500, "--per-rank", 200, "--steps", 50)
+    job = slurm.output("sbatch", "--parsable", "--ntasks=3", *words, cwd=tmp_path, env=site).strip()
+    assert slurm.end_of(job) == ("COMPLETED", "0:0", 0), logs(tmp_path)
+    rows = [line.split(",")[:3] for line in (tmp_path / f"scaling-{job}.csv").read_text().splitlines()[1:]]
+    strong, weak = (
+        [["strong", str(p), "500"] for p in (1, 2, 3)],
+        [["weak", str(p), str(200 * p)] for p in (1, 2, 3)],
+    )
+    assert rows == strong + weak

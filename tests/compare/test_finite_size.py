@@ -35,7 +35,9 @@ def test_few_particles_match_a_gibbs_sampling_of_their_headings(kappa):
             others = heading.sum(axis=0) - heading[i]
             heading[i] = np.exp(1j * rng.vonmises(np.angle(others), kappa * np.abs(others) / n))
         samples.append(np.abs(heading.mean(axis=0)))
-    assert finite_polar_order(kappa, n) == pytest.approx((np.mean(samples[25:]), np.std(samples[25:])), abs=0.015)
+    assert finite_polar_order(kappa, n) == pytest.approx(
+        (np.mean(samples[25:]), np.std(samples[25:])), abs=0.015
+    )
 
 
 @given(st.floats(-1e6, 1e6), st.integers(1, 2**32 - 1))

@@ -26,7 +26,9 @@ def simulated(tmp_path):
 
 @pytest.fixture
 def planted(tmp_path_factory):
-    return lambda config, **state: compare_run(plant(tmp_path_factory.mktemp("p") / "run.h5", config, **state))
+    return lambda config, **state: compare_run(
+        plant(tmp_path_factory.mktemp("p") / "run.h5", config, **state)
+    )
 
 
 def test_a_dense_flock_agrees_with_mean_field_and_lies_beyond_hydrodynamics(simulated):
@@ -136,7 +138,9 @@ def test_a_weak_wave_on_a_stable_state_disagrees_although_it_hardly_moves_the_sp
     assert result.measured.spatial_order.mean < result.measured.spatial_threshold
     assert result.verdicts["kinetic"] == DISAGREES
     assert check(result, "kinetic", "wavelength").measured == pytest.approx(5, rel=0.03)
-    assert check(result, "mean-field", "polar_order").verdict == AGREES  # No theory foresaw it, so none is excused.
+    assert (
+        check(result, "mean-field", "polar_order").verdict == AGREES
+    )  # No theory foresaw it, so none is excused.
 
 
 def test_a_wave_of_the_wrong_length_disagrees_unless_it_had_time_to_coarsen(planted):
