@@ -16,6 +16,7 @@ from compare.planting import (
     configure,
     plant,
 )
+from mpiswarm.presets import preset_path
 from mpiswarm_analysis.comparison import compare_run
 
 
@@ -43,8 +44,11 @@ def test_a_dense_flock_agrees_with_mean_field_and_lies_beyond_hydrodynamics(simu
     assert "kappa = 4 is above 2.617" in fluid.reason
 
 
-def test_a_dilute_swarm_at_the_same_coupling_disagrees(simulated):
-    result = simulated(configure(n=200, box=16, kappa=4, t_end=300))
+def test_a_dilute_swarm_that_only_escapes_falls_short_of_a_stable_mean_field(simulated):
+    # The paper's snapshot B, in a small box: κ = 3.53, for which mean field has Φ = 0.795.
+    changes = {"system.n": 250, "system.box": 10, "run.t_end": 600}
+    result = simulated(mpiswarm.load_config(preset_path("escape"), changes))
+    assert not result.predicted.kinetic.unstable
     assert result.verdict == check(result, "mean-field", "polar_order").verdict == DISAGREES
     assert result.measured.polar_order.mean < 0.6
 
@@ -120,8 +124,9 @@ def test_a_window_of_few_samples_is_too_short(tmp_path):
 def test_only_waves_that_fit_the_box_count(planted):
     small, large = (planted(configure(n=500, box=box, total=3.2)) for box in (3, 20))
     assert not small.predicted.kinetic.unstable
-    assert not small.predicted.hydrodynamic.unstable
-    assert small.verdicts["kinetic"] == small.verdicts["hydrodynamic"] == AGREES
+    assert small.verdicts["kinetic"] == AGREES
+    # Where λ2 > 0, hydrodynamics lets even the shortest density wave grow.
+    assert small.verdicts["hydrodynamic"] == DISAGREES
     assert large.predicted.kinetic.unstable
     squared = (20 / large.predicted.kinetic.wavelength) ** 2
     assert any(squared == pytest.approx(i**2 + j**2) for i in range(20) for j in range(20))

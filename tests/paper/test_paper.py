@@ -151,7 +151,9 @@ def test_the_listed_commands_make_the_runs_that_the_study_wants(paper, drawn):
     words = ("filaments", "diagram-dense", "-o", "my study; $HOME")
     script = paper(*words, "--list")
     assert not list(Path().iterdir())
-    for line in script.splitlines():
+    folder, *lines = script.splitlines()
+    assert run_program(["sh", "-c", folder]).returncode == 0
+    for line in lines:
         if program := shlex.split(line, comments=True):
             assert (program[0], simulator(program[1:])) == ("mpiswarm", 0)
     files = written("my study; $HOME")

@@ -4,6 +4,7 @@ Repeat the command to carry on: finished runs are kept, and stopped ones resume.
 """
 
 import argparse
+import shlex
 from dataclasses import replace
 from pathlib import Path
 
@@ -30,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--quick",
         action="store_true",
-        help=f"a quarter of the particles, to t = {QUICK.longest:g}, into DIR/quick: minutes instead of hours",
+        help=f"a quarter of the particles, to t = {QUICK.longest:g}, into DIR/quick: it takes minutes",
     )
     parser.add_argument(
         "--grid",
@@ -68,6 +69,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _list(parts: list[str], folder: Path, size: Size) -> None:
     """Print a shell script: each part as a comment, above the commands of its unfinished jobs."""
+    print(shlex.join(["mkdir", "-p", str((folder / "runs").absolute())]))
     for part in parts:
         counts = [(job, *finished_runs(job)) for job in jobs_of(part, folder, size)]
         done, total = (sum(count[column] for count in counts) for column in (1, 2))

@@ -90,7 +90,6 @@ def measure(source: Source, start: float | None = None, stop: float | None = Non
         phases.append(classify_phase(frame.position, frame.angle, frame.box, source.l_s))
         shares.append(heading_shares(frame.angle))
     structure = mean_structure_factor(frames, source.l_s)
-    variance = 2 * structure.modes * structure.value / source.n
     cells = math.prod(cell_grid(source.box, source.l_s))
     return Measured(
         start=order.start,
@@ -112,7 +111,7 @@ def measure(source: Source, start: float | None = None, stop: float | None = Non
         structure_factor=structure.value,
         wavelength=structure.leading_wavelength,
         wavelength_error=_wavelength_error(structure, source.box),
-        strong_wave=bool(np.any((structure.value >= _WAVE_POWER) & (variance >= _WAVE_VARIANCE))),
+        strong_wave=_has_strong_wave(structure, source.n),
     )
 
 
@@ -146,6 +145,12 @@ def find_onset(source: Source, stop: float) -> Onset | None:
     polar_order = abs(heading_sums(frame.angle)[0]) / frame.n
     found = structure(index)
     return Onset(frame.time, found.leading_wavelength, _wavelength_error(found, source.box), polar_order)
+
+
+def _has_strong_wave(structure: StructureFactor, n: int) -> bool:
+    """Look at each shell, and at the strongest mode alone, since its shell's mean dilutes a plane wave."""
+    power, modes = np.append(structure.value, np.nanmax(structure.plane)), np.append(structure.modes, 1)
+    return bool(np.any((power >= _WAVE_POWER) & (2 * modes * power / n >= _WAVE_VARIANCE)))
 
 
 def _peak(structure: StructureFactor) -> float:

@@ -196,8 +196,9 @@ class Evidence:
     def _pattern_undecided(self) -> Ruling | None:
         found = self.measured
         margin = found.spatial_threshold - found.spatial_order.mean
-        if found.patterned and margin > 0:  # Ψ has no say in it.
-            return None
+        if found.patterned and margin > 0:  # The pattern is not Ψ's, which can only show that it is fading.
+            fading = found.spatial_order.drifting and found.spatial_change < 0
+            return (TOO_SHORT, "Ψ is still falling; run longer") if fading else None
         if not found.strong_wave and abs(margin) < ERRORS * found.spatial_order.error:
             return TOO_SHORT, f"Ψ cannot be told from {found.spatial_threshold:.3g}, where a pattern begins"
         if found.spatial_order.drifting and _LOOK_AHEAD * found.spatial_change * margin > margin**2:
