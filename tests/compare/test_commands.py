@@ -96,7 +96,7 @@ def test_a_sweep_lists_what_disagrees_and_shows_its_gaps(capsys, sweep, tmp_path
         assert sum(value is None for row in found["maps"][0]["fields"][name] for value in row) == 2
     assert np.asarray(Image.open(tmp_path / "maps.png")).std() > 5
     text = analyse(capsys, *words)
-    assert "Points that disagree" in text and "point 2 (model.mu_a = -0.5, model.mu_m = 0" in text
+    assert "Points that disagree" in text and "model.mu_m=0.0): pending" in text
 
 
 def test_the_maps_draw_the_onset_of_order_where_kappa_is_2(capsys, sweep):
@@ -143,7 +143,7 @@ def test_a_sweeps_report_shows_its_gaps_and_repeats_the_sweep(capsys, sweep, tmp
         (["run.h5", "--from", 500], "500"),
         (["run.h5", "--tolerance", 5], "such as 0.05"),
         (["run.h5", "--axes", "model.mu_a"], "--axes is for sweeps"),
-        (["grid", "--axes", "model.mu_r"], "model.mu_a"),
+        (["grid", "--axes", "model.mu_r"], "does not vary model.mu_r"),
     ],
 )
 def test_bad_input_names_its_cause(capsys, monkeypatch, tmp_path, flock, sweep, command, words, message):
