@@ -71,9 +71,10 @@ def _list(parts: list[str], folder: Path, size: Size) -> None:
     """Print a shell script: each part as a comment, above the commands of its unfinished jobs."""
     print(shlex.join(["mkdir", "-p", str((folder / "runs").absolute())]))
     for part in parts:
-        counts = [(job, *finished_runs(job)) for job in jobs_of(part, folder, size)]
-        done, total = (sum(count[column] for count in counts) for column in (1, 2))
+        jobs = jobs_of(part, folder, size)
+        counts = [finished_runs(job) for job in jobs]
+        done, total = (sum(count[column] for count in counts) for column in (0, 1))
         print(f"# {part}: {PARTS[part]}" + (f"; {done} of {total} runs finished" if total else ""))
-        for job, done, total in counts:
+        for job, (done, total) in zip(jobs, counts, strict=True):
             if done < total:
                 print(job.command)

@@ -181,8 +181,8 @@ def _with_theory(sheet: SweepMap, configs: list[Config], resolution: int, worker
     crossings = section_along(config, along.key, along.places, resolution).crossings
     ends = across.places[[0, -1]] + (0 if across.numeric else np.array([-0.5, 0.5]))
     order = slice(None, None, 1 if along is x else -1)
-    lines = {
-        name: tuple(np.column_stack([[value, value], ends][order]) for value in values)
+    lines: dict[str, Lines] = {
+        name: tuple(np.column_stack([np.full(2, value), ends][order]) for value in values)
         for name, values in crossings.items()
     }
     return replace(sheet, lines=lines)

@@ -68,7 +68,7 @@ def _measure(frame: Frame, l_s: float) -> Row:
 
 def _busy_square(frame: Frame, l_s: float) -> Region:
     """Return a square about the middle of the fullest cell, moved to lie inside the box."""
-    count, x, y = np.histogram2d(*frame.position.T, cell_grid(frame.box, l_s), [(0, L) for L in frame.box])
+    count, (x, y) = np.histogramdd(frame.position, cell_grid(frame.box, l_s), [(0, L) for L in frame.box])
     i, j = np.unravel_index(count.argmax(), count.shape)
     side = _CLOSE_UP * min(frame.box)
     corner = np.array([x[i] + x[i + 1] - side, y[j] + y[j + 1] - side]) / 2

@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
-from matplotlib.patheffects import withStroke
 from numpy.typing import NDArray
 
 from mpiswarm import checks
@@ -23,10 +22,10 @@ from mpiswarm_analysis.plots.theory_diagram import SYMBOLS, draw_lines
 
 _TITLES = LABELS | {"filament_fraction": "filament fraction"}
 _LINES = {
-    "order": (r"$\kappa = 2$: order", COLOURS[0], "solid"),
-    "clustering": (r"$\lambda_2 = 0$: clustering", COLOURS[1], "dashdot"),
-    "bands": ("hydrodynamic bands", COLOURS[2], "dashed"),
-    "kinetic": ("kinetic boundary, in the box", "black", "solid"),
+    "order": (r"$\kappa = 2$: order", COLOURS[5], "solid", 2.8),
+    "clustering": (r"$\lambda_2 = 0$: clustering", COLOURS[1], "dashdot", 2.8),
+    "bands": ("hydrodynamic bands", COLOURS[2], "dashed", 1.8),
+    "kinetic": ("kinetic boundary, in the box", "black", "solid", 1.0),
 }
 _PHASE_COLOURS = dict(
     zip(PHASES, ("#E4E4E4", "#9FD0EE", "#5E8FC7", "#8CCBB0", "#F0C064", "#CC79A7"), strict=True)
@@ -55,7 +54,7 @@ def plot_sweep_verdicts(sheet: SweepMap) -> Figure:
         figure, panels = new_figure(1, len(layers), size=(11.4, 3.8), sharey=True)
     else:
         figure, panels = new_figure(len(layers), 1, size=(11.4, 3.8), sharex=True)
-    patches = {}
+    patches: dict[str, Patch] = {}
     for (title, grid, colours), ax in zip(layers, panels, strict=True):
         patches |= _draw_classes(sheet, grid, colours, ax)
         ax.set_title(title, fontsize=10, loc="center" if sheet.y else "left", pad=3)
@@ -113,12 +112,11 @@ def _annotate(sheet: SweepMap, ax: Axes) -> Axes:
     if sheet.section:
         crossings = sheet.section.crossings.items()
         lines = {name: tuple(np.array([[at, 0], [at, 1]]) for at in values) for name, values in crossings}
-    halo = [withStroke(linewidth=3.0, foreground="white")]
+    # The kinetic boundary often runs along a hydrodynamic line, so it is thinner, and all halos lie below.
     for name, found in lines.items():
-        label, colour, dashes = _LINES[name]
-        draw_lines(
-            found, ax, label=label, color=colour, ls=dashes, lw=1.4, path_effects=halo, transform=place
-        )
+        label, colour, dashes, width = _LINES[name]
+        draw_lines(found, ax, color="white", lw=width + 1.2, zorder=2, transform=place)
+        draw_lines(found, ax, label=label, color=colour, ls=dashes, lw=width, zorder=3, transform=place)
     for letter, axis in (("x", sheet.x), ("y", sheet.y)):
         if axis:
             settings: dict[str, Any] = {"scale": "log" if _logarithmic(axis) else "linear"}

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from itertools import cycle
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
 
@@ -48,7 +50,7 @@ def draw_approach(results: Sequence[Growth], ax: Axes | None = None) -> Axes:
     """Draw the rates against the density scale, with each mode's kinetic rate as a line of its colour."""
     ax = axes(ax)
     wavenumbers = sorted({result.k for result in results})
-    for k, colour in zip(wavenumbers, cycle(COLOURS), strict=False):
+    for k, colour in zip(wavenumbers, _colours(len(wavenumbers)), strict=True):
         same = [result for result in results if result.k == k]
         ax.axhline(same[0].kinetic_growth_rate, color=colour, linewidth=1)
         ax.axhline(same[0].stepped_growth_rate, color=colour, linewidth=1, linestyle=":")
@@ -64,7 +66,8 @@ def draw_approach(results: Sequence[Growth], ax: Axes | None = None) -> Axes:
 def draw_amplitudes(results: Sequence[Growth], ax: Axes | None = None) -> Axes:
     """Draw the mean amplitudes against time, with the kinetic exponentials dashed."""
     ax = axes(ax)
-    for result, colour in zip(results, cycle(COLOURS), strict=False):
+    results = sorted(results, key=lambda result: result.k)
+    for result, colour in zip(results, _colours(len(results)), strict=True):
         low, high = (result.amplitude + side * result.amplitude_error for side in (-1, 1))
         ax.fill_between(result.time, np.maximum(low, high / 10), high, color=colour, alpha=0.25, linewidth=0)
         ax.plot(
@@ -80,6 +83,9 @@ def draw_amplitudes(results: Sequence[Growth], ax: Axes | None = None) -> Axes:
     ax.margins(x=0)
     if len(results) <= _MOST_LABELS:
         ax.legend(fontsize=8, edgecolor="none", framealpha=0.9)
+    else:
+        names = [f"{result.k:.3g}" for result in results]
+        ax.legend(ax.lines[::2], names, title="$k$", fontsize=7, frameon=False, loc=(1.01, 0), handlelength=1)
     return ax
 
 
@@ -93,6 +99,13 @@ def plot_growth(config: Config, results: Sequence[Growth], state: State = "auto"
     if len(scales) > 1:
         draw_approach(results, panels[2])
     return figure
+
+
+def _colours(count: int) -> list[str]:
+    """Return a different colour for each of `count` wavenumbers."""
+    if count <= len(COLOURS):
+        return list(COLOURS[:count])
+    return [to_hex(colormaps["turbo"](place)) for place in np.linspace(0.03, 0.97, count).tolist()]
 
 
 def _rates(ax: Axes, results: Sequence[Growth], against: str, colour: str, label: str) -> None:
