@@ -43,7 +43,7 @@ _CLASSES = {
 def draw_lines(lines: Lines, ax: Axes, **style: Any) -> None:
     """Add polylines as one entry of the legend, if there are any, and leave the limits of the axes alone."""
     if lines:
-        ax.add_collection(LineCollection(lines, zorder=3, **style), autolim=False)
+        ax.add_collection(LineCollection(lines, **{"zorder": 3, **style}), autolim=False)
 
 
 def draw_critical_lines(lines: CriticalLines, ax: Axes | None = None, colour: str | None = None) -> Axes:
