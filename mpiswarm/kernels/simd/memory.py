@@ -37,6 +37,7 @@ class _Array:
         self.builder, self.dtype = builder, kind.dtype
         self.data = context.make_array(kind)(context, builder, value).data
         self.element = context.get_data_type(kind.dtype)
+        self.whole_vectors = "+avx512f" in context.codegen().magic_tuple()[2]  # A register holds all lanes.
 
     def pointer(self, at: Any, count: int, row: int = 1, column: int = 0) -> Any:
         offset = self.builder.add(self.builder.mul(at, _I64(row)), _I64(column))
@@ -127,6 +128,18 @@ def _two_columns(builder: Any, rows: list[Any]) -> list[Any]:
     return [shuffle(builder, even, odd, _FIRSTS), shuffle(builder, even, odd, _SECONDS)]
 
 
+def _four_columns(builder: Any, rows: list[Any]) -> list[Any]:
+    """Load rows of four numbers whole. That halves the loads, and pays where wide shuffles are cheap."""
+    loaded = [builder.load(row, align=8) for row in rows]
+    twos = [_kept(builder, _joined(builder, [loaded[k], loaded[k + 2]])) for k in (0, 1, 4, 5)]
+    halves = [
+        [_kept(builder, shuffle(builder, twos[k], twos[k + 1], lanes)) for k in (0, 2)]
+        for lanes in (_FIRSTS, _SECONDS)
+    ]
+    picks = ([lane + side for lane in range(first, 2 * LANES, 4) for side in (0, 1)] for first in (0, 2))
+    return [shuffle(builder, low, high, lanes) for lanes in picks for low, high in halves]
+
+
 def _short_rows(builder: Any, first: Any, second: Any) -> list[Any]:
     """Return two columns as `LANES` pairs of numbers."""
     pairs = [_kept(builder, shuffle(builder, first, second, lanes)) for lanes in (_FIRSTS, _SECONDS)]
@@ -197,6 +210,8 @@ def gather_rows(_: Any, array: Any, indices: Any) -> Any:
     """The four columns of array[indices]."""
 
     def emit(builder: Any, a: _Array, rows: Any) -> list[Any]:
+        if a.whole_vectors:
+            return _four_columns(builder, a.rows(indices, rows, 4, 4))
         position, heading = (_two_columns(builder, a.rows(indices, rows, 4, 2, first)) for first in (0, 2))
         return position + heading
 
