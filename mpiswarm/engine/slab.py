@@ -89,9 +89,10 @@ class Slab:
             ring.wait()
             waited += perf_counter() - arrived
             _advance(scene, interior, scene.n, step, 1)
-        ring.count_halos(stop - self.step)
-        self.seconds.exchange += waited
-        self.seconds.forces += perf_counter() - began - waited
+        ended = perf_counter()
+        ring.finish(stop - self.step)
+        self.seconds.exchange += waited + perf_counter() - ended
+        self.seconds.forces += ended - began - waited
 
     def refresh(self) -> None:
         """Rebuild the list if it is due. Then no particle is more than half a skin outside its slab."""
@@ -204,5 +205,5 @@ class Slab:
         store.reserve(end + len(received), used=end)
         sent, ghosts = store.state.rows[first:end], store.state.rows[end : end + len(received)]
         ghosts[:] = received
-        self.ring.bind_halo(sent[:to_left], sent[to_left:to_right], ghosts[:from_right], ghosts[from_right:])
+        self.ring.bind_halo(sent[:to_right], to_left, ghosts, from_right)
         return first + to_right, count - to_right + len(received)

@@ -83,6 +83,13 @@ def count_in_cells(rows: FloatRows, n: int, cells: Cells, counts: Indices, stray
 
 
 @kernel
+def add_strays(strays: Longs, total: int, first: int, counts: Indices) -> None:
+    """Count strays into the cells that begin at `first`, out of the box's `total`."""
+    for k in range(len(strays)):
+        counts[unsigned(strays[k] % total - first)] += 1
+
+
+@kernel
 def sum_crowding(counts: Indices, sums: Longs) -> None:
     """Set sums[:2] to the limbs of Σ k ln k over the occupancies k, a multiple of `LANES` of them."""
     high = low = spread(0)

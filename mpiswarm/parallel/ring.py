@@ -3,6 +3,7 @@
 import os
 import sys
 import weakref
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,8 @@ class Ring:
         self._comm, self._oversubscribed = team.comm, team.oversubscribed
         self._left, self._right = (team.rank - 1) % team.size, (team.rank + 1) % team.size
         self._requests: list[Any] = []
-        self.messages = self.bytes_sent = self._halo_bytes = 0
+        self._room = np.empty((0, 4))
+        self.messages = self.bytes_sent = 0
         if self._comm is not None:
             from mpi4py import MPI
 
@@ -51,31 +53,50 @@ class Ring:
         self.bytes_sent += to_left.nbytes + to_right.nbytes
         return received, from_right
 
-    def bind_halo(self, to_left: Any, to_right: Any, from_right: Any, from_left: Any) -> None:
-        """Fix the four arrays that `start` and `wait` exchange at each step."""
+    def bind_halo(self, sent: NDArray[Any], to_left: int, ghosts: NDArray[Any], from_right: int) -> None:
+        """Fix what each step exchanges. The rows for the left, and those from the right, come first.
+
+        Rows are sent from two copies in turn. A rank then need not wait until its neighbours have taken a
+        step's rows, and a brief delay on one of them holds nobody up.
+        """
         comm = self._comm
         assert comm is not None
         _free(self._requests)
-        self._requests += [
-            comm.Recv_init(from_right, self._right, _LEFTWARDS),
-            comm.Recv_init(from_left, self._left, _RIGHTWARDS),
-            comm.Send_init(to_left, self._left, _LEFTWARDS),
-            comm.Send_init(to_right, self._right, _RIGHTWARDS),
+        receives: list[Any] = [
+            comm.Recv_init(ghosts[:from_right], self._right, _LEFTWARDS),
+            comm.Recv_init(ghosts[from_right:], self._left, _RIGHTWARDS),
         ]
-        self._halo_bytes = to_left.nbytes + to_right.nbytes
+        if len(self._room) < 2 * len(sent):
+            self._room = np.empty((3 * len(sent), 4))
+        even, odd = self._room[: len(sent)], self._room[len(sent) : 2 * len(sent)]
+        of_even, of_odd = (
+            [
+                comm.Send_init(copy[:to_left], self._left, _LEFTWARDS),
+                comm.Send_init(copy[to_left:], self._right, _RIGHTWARDS),
+            ]
+            for copy in (even, odd)
+        )
+        self._requests += receives + of_even + of_odd
+        self._sent = sent
+        self._turns = cycle(
+            [(even, receives + of_even, receives + of_odd), (odd, receives + of_odd, receives + of_even)]
+        )
 
     def start(self) -> None:
         """Begin to refresh the ghosts."""
-        self._start_all(self._requests)
+        copy, started, self._awaited = next(self._turns)
+        copy[:] = self._sent
+        self._start_all(started)
 
     def wait(self) -> None:
-        """Return when the ghosts are fresh."""
-        self._wait_all(self._requests)
+        """Return when the ghosts are fresh, and the other copy is free."""
+        self._wait_all(self._awaited)
 
-    def count_halos(self, steps: int) -> None:
-        """Add so many refreshes to the tally of messages."""
+    def finish(self, steps: int) -> None:
+        """Complete the last sends of so many refreshes, and add them to the tally of messages."""
+        self._wait_all(self._requests)
         self.messages += 2 * steps
-        self.bytes_sent += self._halo_bytes * steps
+        self.bytes_sent += self._sent.nbytes * steps
 
     def _rows_from(self, source: int, tag: int, row_bytes: int) -> int:
         assert self._comm is not None
