@@ -3,7 +3,7 @@
     python benchmarks/speed.py --lammps PATH/TO/lmp [--rounds 3] [--save FILE.json] [--plot FILE.png]
 
 A round runs every program once, with the two sides of each ratio close together in time. A figure is the
-median of its rounds. It needs a C compiler, two cores and 2 GB, and takes about two minutes a round.
+median of its rounds. It needs a C compiler, two cores and 2 GB, and takes about four minutes a round.
 """
 
 import argparse
