@@ -26,7 +26,8 @@ def test_an_install_outside_the_checkout_simulates_and_analyses(tmp_path, source
         check(sys.executable, "-m", "build", "--outdir", tmp_path, ROOT)
         check(programs / "pip", "install", *tmp_path.glob("*.whl"))
     else:
-        check(programs / "pip", "install", f"mpiswarm[mpich] @ git+{ROOT.as_uri()}")
+        # pip 23 takes a URL without a host for a path.
+        check(programs / "pip", "install", f"mpiswarm[mpich] @ git+file://localhost{ROOT}")
         launcher = [programs / "mpiexec", "-n", "2"]
     check(programs / "mpiswarm", "init", "filaments", cwd=tmp_path)
     run = ["run", "filaments.toml", "-o", "run.h5", "--set", "run.t_end=1", "--json"]
