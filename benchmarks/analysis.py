@@ -130,7 +130,7 @@ def main() -> None:
         print(json.dumps({"time": rows, "memory": memory}, indent=2))
     else:
         for row in memory:
-            print("{measure:<10} {frames:>2} frames{:<9} N = {n:<9} {megabytes:6.1f} MB".format("", **row))
+            print("{measure:<10} {frames:>2} frames          N = {n:<9} {megabytes:6.1f} MB".format(**row))
 
 
 if __name__ == "__main__":

@@ -19,7 +19,6 @@ from timing import DENSITY, TWO_RANKS, Workload, processor, run_mpiswarm
 
 import mpiswarm
 from mpiswarm.geometry import NARROWEST_SLAB, Geometry
-from mpiswarm.presets import preset_path
 
 WIDTHS = (2.05, 3.0, 5.0, 10.0, 20.0, 50.0, 200.0)
 SIZES = (10**6, 10**7, 10**8, 10**9, 4 * 10**9)
@@ -52,7 +51,7 @@ class Costs:
 def slab_cost(width: float) -> float:
     """Time one process on a box `width` wide. It is its own neighbour, so it has a rank's ghosts."""
     work = Workload(round(DENSITY * width * _HEIGHT), (width, _HEIGHT), 0)
-    config = mpiswarm.load_config(preset_path("flock"), work.settings)
+    config = work.config
     usual = Geometry.of(config)
     # Left to itself, a run would lay its slab the other way.
     with patch.object(Geometry, "of", lambda _: replace(usual, mirrored=False, lx=usual.ly, ly=usual.lx)):
@@ -69,7 +68,7 @@ def measure() -> Costs:
     work = Workload(100_000, 200.0, 2900)
     with tempfile.TemporaryDirectory() as scratch:
         cost = run_mpiswarm(work, Path(scratch), TWO_RANKS)
-    lifetime = Geometry.of(mpiswarm.load_config(preset_path("flock"), work.settings)).lifetime
+    lifetime = Geometry.of(work.config).lifetime
     return Costs(
         compute=[slab_cost(width) for width in WIDTHS],
         messages=cost["messages"] / work.steps,

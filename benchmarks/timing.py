@@ -11,10 +11,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from mpiswarm import Config, load_config
 from mpiswarm.presets import preset_path
 from mpiswarm.sweep.grid import as_text
 
 PEERS = Path(__file__).parent / "peers"
+PRESET = preset_path("flock")
 DT = 0.01
 DENSITY = 2.5
 MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
@@ -50,12 +52,17 @@ class Workload:
             **self.changes,
         }
 
+    @property
+    def config(self) -> Config:
+        """What `run_mpiswarm` runs."""
+        return load_config(PRESET, self.settings)
+
 
 def run_mpiswarm(work: Workload, folder: Path, launcher: Sequence[str] = ()) -> dict[str, Any]:
     """Return the `performance` of `mpiswarm run`, with `ns`: wall-clock nanoseconds per particle-step."""
     path = folder / "benchmark.h5"
     settings = [word for key, value in work.settings.items() for word in ("--set", f"{key}={as_text(value)}")]
-    command = [sys.executable, "-P", "-m", "mpiswarm", "run", preset_path("flock"), "-o", path, *settings]
+    command = [sys.executable, "-P", "-m", "mpiswarm", "run", PRESET, "-o", path, *settings]
     cost = json.loads(_output([*launcher, *command, "--json", "--progress", "none"]))["performance"]
     path.unlink()
     return {**cost, "ns": 1e9 * cost["seconds"] / (work.n * work.steps)}

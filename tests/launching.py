@@ -9,6 +9,8 @@ import sys
 from pathlib import Path
 
 DATA = Path(__file__).parent / "data"
+PATH = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
+"""As a user has it, with this environment activated."""
 
 
 def mpiexec_prefix(ranks):
@@ -45,6 +47,13 @@ def run_program(command, timeout=120, env=None, cwd=None):
 
 def run_command(*args, ranks=1, **options):
     return run_program(mpiswarm_command(*args, ranks=ranks), **options)
+
+
+def run_shell(script, folder, timeout=120):
+    """Paste commands into a shell, and return what they print. All must succeed."""
+    done = run_program(["sh", "-e", "-c", script], timeout, {"PATH": PATH}, folder)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
 
 
 def kill_tree(process):

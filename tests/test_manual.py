@@ -1,14 +1,12 @@
 """The manual's commands run, and its links lead somewhere."""
 
-import os
 import re
-import sys
 from pathlib import Path
 
 import pytest
 
 import mpiswarm
-from launching import run_program
+from launching import run_shell
 
 ROOT = Path(__file__).parents[1]
 
@@ -17,15 +15,8 @@ def blocks(page, language):
     return "\n".join(re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S))
 
 
-def in_a_shell(script, folder):
-    path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
-    done = run_program(["sh", "-e", "-c", script], cwd=folder, env={"PATH": path}, timeout=400)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
-
-
 def test_the_tutorial_ends_in_the_phase_diagram_that_it_describes(tmp_path, monkeypatch):
-    printed = in_a_shell(blocks("tutorial.md", "sh"), tmp_path)
+    printed = run_shell(blocks("tutorial.md", "sh"), tmp_path, timeout=400)
     assert "kappa = 7.069" in printed
     points = {tuple(p.values.values()): p.status() for p in mpiswarm.open_sweep(tmp_path / "grid").points}
     assert points[-0.6, 0.6].polar_order > 0.6 > 0.1 > points[-0.6, -0.6].polar_order
@@ -40,11 +31,18 @@ def test_the_tutorial_ends_in_the_phase_diagram_that_it_describes(tmp_path, monk
 
 @pytest.mark.slow
 def test_the_theory_page_runs(tmp_path, monkeypatch):
-    assert "UNSTABLE" in in_a_shell(blocks("theory.md", "sh"), tmp_path)
+    assert "UNSTABLE" in run_shell(blocks("theory.md", "sh"), tmp_path, timeout=400)
     monkeypatch.chdir(tmp_path)
     names = {}
     exec(blocks("theory.md", "python"), names)
     assert names["mode"].growth_rate == pytest.approx(0.126, abs=5e-4)
+
+
+def test_the_examples_of_the_python_page_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec(blocks("python.md", "python"), names)
+    assert names["result"].finished
 
 
 def anchors(page):

@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 import tracemalloc
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -21,9 +22,9 @@ from PIL import Image, ImageSequence
 import mpiswarm
 import mpiswarm_analysis as analysis
 from analysis.shapes import FRAMES, frame_of, reference
+from commanding import analyse
 from mpiswarm.tables import read_table
 from mpiswarm_analysis import order, output
-from mpiswarm_analysis.cli import main
 from runfile import synthetic
 
 ROOT = Path(__file__).parents[2]
@@ -58,17 +59,7 @@ def run(tmp_path_factory):
 def command(capsys, tmp_path, monkeypatch):
     """Run a command in an empty folder. Return its JSON or text, or its message if it is to fail."""
     monkeypatch.chdir(tmp_path)
-
-    def call(*words, status=0):
-        actual = main([str(word) for word in words])
-        out, err = capsys.readouterr()
-        assert actual == status, err
-        if status:
-            assert not out
-            return err
-        return json.loads(out, parse_constant=pytest.fail) if "--json" in words else out
-
-    return call
+    return partial(analyse, capsys)
 
 
 def rows_of(path):

@@ -1,6 +1,5 @@
 """Every template on a real SLURM, under Open MPI and MPICH."""
 
-import os
 import re
 import shutil
 import signal
@@ -9,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from launching import run_command
+from launching import PATH, run_command
 from mpiswarm.presets import jobs_folder
 from mpiswarm.sweep import open_sweep
 from sweep.sweeping import assert_same_run, wait_until
@@ -30,6 +29,7 @@ observe_every = 10.0
 """
 PMIX = ("--mpi", "pmix")
 MPIRUN = ("--launcher", "mpirun.openmpi --oversubscribe --bind-to none")
+SITE = {"SLURM_MPI_TYPE": "pmix", "PATH": PATH}
 MPICH_PYTHON = Path(__file__).parents[2] / ".venv/bin/python"
 
 
@@ -217,23 +217,21 @@ def test_what_slurm_refuses_is_reported(slurm, config, tmp_path):
 def test_a_template_works_as_it_is(slurm, tmp_path, template, options, made):
     (tmp_path / "flock.toml").write_text(CONFIG.replace("1000.0", "0.5"))
     script = shutil.copy(jobs_folder() / f"{template}.sbatch", tmp_path)
-    site = {"SLURM_MPI_TYPE": "pmix", "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
-    job = slurm.output("sbatch", "--parsable", "--ntasks=2", *options, script, cwd=tmp_path, env=site).strip()
+    job = slurm.output("sbatch", "--parsable", "--ntasks=2", *options, script, cwd=tmp_path, env=SITE).strip()
     assert slurm.end_of(job) == ("COMPLETED", "0:0", 0), logs(tmp_path)
     assert (tmp_path / made).exists()
     if template == "run":
         script = shutil.copy(jobs_folder() / "analysis.sbatch", tmp_path)
         after = f"--dependency=afterok:{job}"
-        report = slurm.output("sbatch", "--parsable", after, script, cwd=tmp_path, env=site).strip()
+        report = slurm.output("sbatch", "--parsable", after, script, cwd=tmp_path, env=SITE).strip()
         assert slurm.end_of(report) == ("COMPLETED", "0:0", 0), logs(tmp_path)
         assert (tmp_path / "flock.html").exists()
 
 
 def test_the_scaling_template_measures_every_count_of_ranks(slurm, tmp_path):
     (tmp_path / "benchmarks").symlink_to(Path(__file__).parents[2] / "benchmarks")
-    site = {"SLURM_MPI_TYPE": "pmix", "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
     words = (jobs_folder() / "scaling.sbatch", "--particles", 500, "--per-rank", 200, "--steps", 50)
-    job = slurm.output("sbatch", "--parsable", "--ntasks=3", *words, cwd=tmp_path, env=site).strip()
+    job = slurm.output("sbatch", "--parsable", "--ntasks=3", *words, cwd=tmp_path, env=SITE).strip()
     assert slurm.end_of(job) == ("COMPLETED", "0:0", 0), logs(tmp_path)
     rows = [line.split(",")[:3] for line in (tmp_path / f"scaling-{job}.csv").read_text().splitlines()[1:]]
     strong, weak = (

@@ -1,17 +1,14 @@
 """Run files whose particles are planted, so that what a comparison should find in them is known."""
 
-import json
 import math
 
 import numpy as np
-import pytest
 
 import mpiswarm
 from mpiswarm.observables import nematic_order, polar_order, spatial_order
 from mpiswarm.parallel.team import Team
 from mpiswarm.particles import Particles
 from mpiswarm.runfile.writer import RunWriter
-from mpiswarm_analysis.cli import main
 
 AGREES, DISAGREES = "agrees", "disagrees"
 TOO_SHORT, OUTSIDE = "too short to tell", "outside this theory's validity"
@@ -73,15 +70,3 @@ def blocks_of(state):
 def check(result, theory, quantity):
     (found,) = (c for c in result.checks if (c.theory, c.quantity) == (theory, quantity))
     return found
-
-
-def analyse(capsys, *words, status=0):
-    """Run a command. Return its JSON or text, or its message if it is to fail."""
-    capsys.readouterr()
-    actual = main(list(map(str, words)))
-    out, err = capsys.readouterr()
-    assert actual == status, err
-    if status:
-        assert not out
-        return err
-    return json.loads(out, parse_constant=pytest.fail) if "--json" in words else out

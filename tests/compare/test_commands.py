@@ -3,8 +3,6 @@
 import base64
 import csv
 import io
-import os
-import sys
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -13,8 +11,9 @@ import pytest
 from PIL import Image
 
 import mpiswarm
-from compare.planting import AGREES, DISAGREES, FIELD_AT_4, ORDER_AT_4, analyse, configure, plant
-from launching import run_program
+from commanding import analyse
+from compare.planting import AGREES, DISAGREES, FIELD_AT_4, ORDER_AT_4, configure, plant
+from launching import run_shell
 from sweep.sweeping import assert_same_run
 
 HOSTILE = """<script>alert(1)<x> "&amp; '$(touch planted)"""
@@ -44,10 +43,7 @@ class Page(HTMLParser):
 
     def repeat(self, folder):
         """Paste the page's commands into a shell, all but the report."""
-        script = self.texts["pre"][0].rpartition("\n")[0]
-        path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
-        done = run_program(["sh", "-e", "-c", script], cwd=folder, env={"PATH": path})
-        assert done.returncode == 0, done.stderr
+        run_shell(self.texts["pre"][0].rpartition("\n")[0], folder)
 
 
 @pytest.fixture(scope="module")

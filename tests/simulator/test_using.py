@@ -26,13 +26,6 @@ def test_every_key_is_documented():
     assert [key for key in mpiswarm.config.KEYS if f"`{key}`" not in page] == []
 
 
-def test_the_examples_of_the_python_page_run(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    exec("\n".join(re.findall(r"```python\n(.*?)```", (DOCS / "python.md").read_text(), re.S)), names)
-    assert names["result"].finished
-
-
 def test_a_run_in_memory_equals_one_in_a_file(tmp_path):
     in_memory, on_file = simulate(SMALL), simulate(SMALL, tmp_path / "run.h5")
     np.testing.assert_array_equal(in_memory.frame.position, on_file.frame.position)

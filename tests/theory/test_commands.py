@@ -1,13 +1,12 @@
 import csv
-import json
 
 import pytest
 from PIL import Image
 
 import mpiswarm
+from commanding import analyse
 from mpiswarm.config import override
 from mpiswarm.presets import jobs_folder
-from mpiswarm_analysis.cli import main
 from theory.cases import POINTS, paper
 
 THEORY = jobs_folder() / "theory.toml"
@@ -20,12 +19,8 @@ def command(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def run(*words, status=0):
-        assert main([str(word) for word in words]) == status
-        printed = capsys.readouterr()
-        if status:
-            assert not printed.out
-            return printed.err
-        return json.loads(printed.out) if "--json" in words else " ".join(printed.out.split())
+        result = analyse(capsys, *words, status=status)
+        return result if status or "--json" in words else " ".join(result.split())
 
     return run
 
