@@ -24,6 +24,7 @@ WIDTHS = (2.05, 3.0, 5.0, 10.0, 20.0, 50.0, 200.0)
 SIZES = (10**6, 10**7, 10**8, 10**9, 4 * 10**9)
 RANKS = (64, 256, 1024, 4096)
 _HEIGHT = 4000.0
+_ROUNDS = 25
 
 
 @dataclass(frozen=True)
@@ -48,20 +49,25 @@ class Costs:
         return float(1e-9 * self.compute[-1] * n / ranks / step)
 
 
-def slab_cost(width: float) -> float:
-    """Time one process on a box `width` wide. It is its own neighbour, so it has a rank's ghosts."""
-    work = Workload(round(DENSITY * width * _HEIGHT), (width, _HEIGHT), 0)
-    config = work.config
+def lone_slab(width: float) -> mpiswarm.Simulation:
+    """Return one process's box, `width` wide. It is its own neighbour, so it has a rank's ghosts."""
+    config = Workload(round(DENSITY * width * _HEIGHT), (width, _HEIGHT), 0).config
     usual = Geometry.of(config)
     # Left to itself, a run would lay its slab the other way.
     with patch.object(Geometry, "of", lambda _: replace(usual, mirrored=False, lx=usual.ly, ly=usual.lx)):
-        simulation = mpiswarm.Simulation(config)
-    steps, times = usual.lifetime * math.ceil(5e7 / work.n / usual.lifetime), []
-    for _ in range(4):
-        began = time.perf_counter()
-        simulation.advance(steps)
-        times.append(time.perf_counter() - began)
-    return 1e9 * min(times) / (work.n * steps)
+        return mpiswarm.Simulation(config)
+
+
+def slab_costs(lifetime: int) -> list[float]:
+    """Time the widths in turn and take each one's median, so that a slow spell touches all alike."""
+    slabs = [lone_slab(width) for width in WIDTHS]
+    times = np.empty((_ROUNDS, len(slabs)))
+    for turn, which in np.ndindex(times.shape):
+        n = slabs[which].config.system.count
+        steps, began = lifetime * math.ceil(1e7 / n / lifetime), time.perf_counter()
+        slabs[which].advance(steps)
+        times[turn, which] = 1e9 * (time.perf_counter() - began) / (n * steps)
+    return list(np.median(times, axis=0))
 
 
 def measure() -> Costs:
@@ -70,7 +76,7 @@ def measure() -> Costs:
         cost = run_mpiswarm(work, Path(scratch), TWO_RANKS)
     lifetime = Geometry.of(work.config).lifetime
     return Costs(
-        compute=[slab_cost(width) for width in WIDTHS],
+        compute=slab_costs(lifetime),
         messages=cost["messages"] / work.steps,
         bytes_per_length=cost["bytes_sent"] / work.steps / 200.0,
         reductions=1.125 / lifetime + 0.01,  # each rebuild, every eighth for the balance, and the order
