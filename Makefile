@@ -22,6 +22,7 @@ test-cluster:
 lint: .venv/installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 # LAMMPS brings an MPI of its own, so it gets an environment of its own.
 bench: .venv/installed .venv-bench/installed

@@ -23,7 +23,7 @@ from threadpoolctl import threadpool_limits
 import mpiswarm
 import mpiswarm_analysis as analysis
 from mpiswarm.frame import Frame
-from mpiswarm.tables import read_table
+from mpiswarm.io.tables import read_table
 
 FRAMES = Path(__file__).parents[1] / "tests" / "data" / "frames"
 

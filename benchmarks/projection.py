@@ -18,7 +18,7 @@ import numpy as np
 from timing import DENSITY, TWO_RANKS, Workload, processor, run_mpiswarm
 
 import mpiswarm
-from mpiswarm.geometry import NARROWEST_SLAB, Geometry
+from mpiswarm.engine.geometry import NARROWEST_SLAB, Geometry
 
 WIDTHS = (2.05, 3.0, 5.0, 10.0, 20.0, 50.0, 200.0)
 SIZES = (10**6, 10**7, 10**8, 10**9, 4 * 10**9)

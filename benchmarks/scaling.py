@@ -19,7 +19,7 @@ from pathlib import Path
 
 from timing import DENSITY, MPIEXEC, Workload, run_mpiswarm
 
-from mpiswarm.limits import max_ranks
+from mpiswarm.engine.limits import max_ranks
 
 _PARTS = ("forces", "lists", "exchange", "output")
 _COLUMNS = ("scaling", "ranks", "n", "slab_width", "seconds", "efficiency", *_PARTS, "imbalance")

@@ -9,7 +9,7 @@ import time
 import numpy as np
 
 from mpiswarm.config import load_config
-from mpiswarm.presets import preset_path
+from mpiswarm.config.presets import preset_path
 from mpiswarm_analysis import theory
 
 

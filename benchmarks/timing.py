@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from mpiswarm import Config, load_config
-from mpiswarm.presets import preset_path
-from mpiswarm.sweep.grid import as_text
+from mpiswarm.config import as_text
+from mpiswarm.config.presets import preset_path
 
 PEERS = Path(__file__).parent / "peers"
 PRESET = preset_path("flock")

@@ -17,6 +17,7 @@ COMMANDS = {
     "run": "simulate a configuration into a run file",
     "resume": "carry a stopped, killed or finished run on",
     "info": "summarise a run file, or the MPI and HDF5 in use",
+    "verify": "check the stored checksums of a run file or a sweep",
     "sweep": "run a grid of configurations",
     "status": "show the state of each point of a sweep",
     "job": "write and submit a SLURM job",

@@ -5,13 +5,13 @@ import shlex
 from dataclasses import asdict
 from pathlib import Path
 
+from mpiswarm.engine.limits import gigabytes
 from mpiswarm.errors import EXIT_RESUMABLE
-from mpiswarm.limits import gigabytes
-from mpiswarm.outcome import Outcome, Performance
-from mpiswarm.parallel.team import Team
+from mpiswarm.operations.outcome import Outcome, Performance
+from mpiswarm.parallel.communicator import Communicator
 
 
-def report(outcome: Outcome, path: Path, team: Team, as_json: bool) -> int:
+def report(outcome: Outcome, path: Path, team: Communicator, as_json: bool) -> int:
     """Print the report on rank 0, and return the exit status."""
     if team.is_root:
         print(_as_json(outcome, path) if as_json else "\n".join(_as_lines(outcome, path)), flush=True)

@@ -12,10 +12,10 @@ import h5py
 
 from mpiswarm._version import __version__
 from mpiswarm.config import to_dict
+from mpiswarm.engine.limits import gigabytes, max_ranks
 from mpiswarm.errors import InputError
-from mpiswarm.limits import gigabytes, max_ranks
+from mpiswarm.io.runfile import open_run
 from mpiswarm.parallel.launch import library_name, load_mpi, world
-from mpiswarm.runfile import open_run
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -64,7 +64,7 @@ def _summary(path: Path) -> dict[str, Any]:
                 name: float(getattr(run.observables, name)[-1]) for name in names if len(run.observables.step)
             },
             "max_ranks": max_ranks(run.config),
-            **to_dict(run.config),
+            **to_dict(run.config, derived=True),
             "software": run.software,
         }
 

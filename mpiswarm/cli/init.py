@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
+from mpiswarm.config.presets import preset_names, preset_path
 from mpiswarm.errors import InputError
-from mpiswarm.presets import preset_names, preset_path
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -4,9 +4,9 @@ import argparse
 import sys
 from pathlib import Path
 
-from mpiswarm import checks
 from mpiswarm.cli.options import add_overrides
 from mpiswarm.cli.sweep import add_grid
+from mpiswarm.config import checks
 from mpiswarm.errors import InputError
 from mpiswarm.slurm import jobs, studies
 from mpiswarm.slurm.estimates import estimate, size_text

@@ -3,7 +3,7 @@
 import argparse
 import re
 
-from mpiswarm.progress import STYLES
+from mpiswarm.operations.progress import STYLES
 
 _UNITS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from mpiswarm.cli.closing import report
 from mpiswarm.cli.options import add_running
+from mpiswarm.operations.stopping import StopRequest
 from mpiswarm.parallel.launch import world
-from mpiswarm.stopping import StopRequest
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     with StopRequest(args.max_walltime) as stop:
         team = world()
-        from mpiswarm.driver import resume_run
+        from mpiswarm.operations.driver import resume_run
 
         outcome = resume_run(args.path, args.overrides, team, stop, progress=args.progress)
         return report(outcome, args.path, team, args.json)

@@ -5,11 +5,10 @@ from pathlib import Path
 
 from mpiswarm.cli.closing import report
 from mpiswarm.cli.options import add_running
-from mpiswarm.config import load_config
+from mpiswarm.config import Config, load_config
 from mpiswarm.errors import InputError
+from mpiswarm.operations.stopping import StopRequest
 from mpiswarm.parallel.launch import world
-from mpiswarm.parameters import Config
-from mpiswarm.stopping import StopRequest
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,7 +24,7 @@ def run(args: argparse.Namespace) -> int:
     with StopRequest(args.max_walltime) as stop:
         team = world()
         config = team.by_root(lambda: _load(args))
-        from mpiswarm.driver import start_run
+        from mpiswarm.operations.driver import start_run
 
         outcome = start_run(config, args.output, team, stop, overwrite=args.overwrite, progress=args.progress)
         return report(outcome, args.output, team, args.json)

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from mpiswarm.cli.options import add_overrides, add_walltime
 from mpiswarm.errors import EXIT_FAILURE, EXIT_RESUMABLE
+from mpiswarm.operations.stopping import StopRequest
 from mpiswarm.parallel.launch import world
-from mpiswarm.stopping import StopRequest
 from mpiswarm.sweep.grid import load_grid
 from mpiswarm.sweep.running import Launch, work
 from mpiswarm.sweep.summary import table_text, tally
@@ -72,7 +72,7 @@ def run(args: argparse.Namespace) -> int:
         elif "failed" in states:
             print("repeat the command to try the failed points again", file=sys.stderr)
     # A launcher may kill the other ranks as soon as one exits with a failure, so rank 0 must have spoken.
-    team.gather_all(None)
+    team.allgather(None)
     return EXIT_RESUMABLE if unfinished else EXIT_FAILURE if "failed" in states else 0
 
 

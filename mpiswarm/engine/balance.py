@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from mpiswarm.arrays import FloatArray, IntArray
+from mpiswarm.engine.geometry import Geometry
 from mpiswarm.engine.pair_list import PairList
 from mpiswarm.engine.store import Store
-from mpiswarm.geometry import Geometry
+from mpiswarm.frame import FloatArray, IntArray
 from mpiswarm.kernels.pairs import count_pair_ends
-from mpiswarm.parallel.team import Team
+from mpiswarm.parallel.communicator import Communicator
 
 PARTICLE_WORK = 4
 """Moving and sorting a particle costs about as much as this many listed pairs."""
@@ -20,7 +20,7 @@ _WORTHWHILE = 0.98
 class Balancer:
     """Counts each rank's work at every few rebuilds, and proposes better edges."""
 
-    def __init__(self, geometry: Geometry, team: Team, enabled: bool) -> None:
+    def __init__(self, geometry: Geometry, team: Communicator, enabled: bool) -> None:
         self._geometry, self._team, self._enabled = geometry, team, enabled
         self._rebuilds = 0
         self._busiest = self._mean = 0.0
@@ -54,14 +54,14 @@ class Balancer:
     def _work(self, store: Store, pair_list: PairList) -> IntArray:
         work = np.zeros(self._team.size, dtype=np.int64)
         work[self._team.rank] = pair_list.count + PARTICLE_WORK * store.n
-        return self._team.total(work)
+        return self._team.sum(work)
 
     def _propose(self, store: Store, pair_list: PairList) -> tuple[FloatArray, IntArray]:
         geometry, ranks = self._geometry, self._team.size
         bins = int(min(64 * geometry.lx / geometry.cell, max(4096, 256 * ranks)))
         counts = np.zeros((4, bins), dtype=np.int64)
         count_pair_ends(store.state.rows, store.n, pair_list.pairs, bins / geometry.lx, counts)
-        particles, left, right, across = self._team.total(counts)
+        particles, left, right, across = self._team.sum(counts)
         crossing = across[0] + np.concatenate([[0], np.cumsum(left - right)])
         narrowest = int(np.ceil(geometry.cell * bins / geometry.lx))
         cuts, work = best_cuts(left + PARTICLE_WORK * particles, crossing, ranks, narrowest)

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from mpiswarm.arrays import FloatArray
-from mpiswarm.geometry import Geometry
+from mpiswarm.config import Config, Curve, Model, strength_at
+from mpiswarm.engine.geometry import Geometry
+from mpiswarm.engine.limits import strongest
+from mpiswarm.frame import FloatArray
 from mpiswarm.kernels.curves import Tables
 from mpiswarm.kernels.law import NEXT_TO_NOTHING, Law
 from mpiswarm.kernels.motion import Motion
-from mpiswarm.limits import strongest
-from mpiswarm.parameters import Config, Curve, Model, strength_at
 
 _ROUNDER = 1.5 * 2.0**52
 

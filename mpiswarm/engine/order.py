@@ -5,12 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from mpiswarm.engine.geometry import Geometry, cell_grid
 from mpiswarm.engine.slab import Slab
 from mpiswarm.engine.store import padded
-from mpiswarm.geometry import Geometry
 from mpiswarm.kernels.compiling import Indices, unchecked
-from mpiswarm.kernels.order import LIMB, Cells, add_strays, count_in_cells, sum_crowding, sum_headings
-from mpiswarm.observables import cell_grid
+from mpiswarm.kernels.order import LIMB, OrderCells, add_strays, count_in_cells, sum_crowding, sum_headings
 
 _count_in_cells = unchecked(count_in_cells)
 
@@ -24,7 +23,7 @@ def measure_order(slab: Slab) -> tuple[float, float, float]:
     sums = np.empty(10, dtype=np.int64)
     sum_headings(slab.store.state.rows, slab.store.n, sums)
     sum_crowding(_occupancies(slab, cells), sums[8:])
-    limbs = slab.team.total(sums).tolist()
+    limbs = slab.team.sum(sums).tolist()
     cos, sin, cos_2, sin_2, crowding = (
         ((high << LIMB) + low) / (n << 2 * LIMB) for high, low in zip(limbs[::2], limbs[1::2], strict=True)
     )
@@ -42,15 +41,15 @@ def _share(value: float) -> float:
 
 
 @lru_cache(maxsize=1)  # For a small swarm this would cost more than the counting.
-def _cells(geometry: Geometry, box: tuple[float, float], l_s: float, low: float, high: float) -> Cells:
+def _cells(geometry: Geometry, box: tuple[float, float], l_s: float, low: float, high: float) -> OrderCells:
     """Return the cells of Ψ whose centres lie in the slab from `low` to `high`."""
     long, short = sorted(box, reverse=True)
     columns, height = cell_grid((long, short), l_s)
     first, stop = (math.ceil(edge / geometry.lx * columns - 0.5) for edge in (low, high))
-    return Cells(columns, height, first, stop, geometry.lx, geometry.ly, columns / long, height / short)
+    return OrderCells(columns, height, first, stop, geometry.lx, geometry.ly, columns / long, height / short)
 
 
-def _occupancies(slab: Slab, cells: Cells) -> Indices:
+def _occupancies(slab: Slab, cells: OrderCells) -> Indices:
     """Return the counts in the slab's cells, give or take zeros."""
     store, (columns, height, first, stop) = slab.store, cells[:4]
     dilute = (stop - first) * height > 4 * store.n + 4096

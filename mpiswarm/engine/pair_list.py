@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mpiswarm.engine.limits import MemoryBudget, gigabytes
 from mpiswarm.engine.store import Store, aligned, padded
 from mpiswarm.errors import RunError
 from mpiswarm.kernels.compiling import unchecked
@@ -9,7 +10,6 @@ from mpiswarm.kernels.forces import Scratch
 from mpiswarm.kernels.layout import BLOCK, Grid, Pairs
 from mpiswarm.kernels.pairs import RANKS, Search, list_pairs, prepare_search
 from mpiswarm.kernels.simd import LANES
-from mpiswarm.limits import MemoryBudget, gigabytes
 
 _prepare_search, _list_pairs = unchecked(prepare_search), unchecked(list_pairs)
 

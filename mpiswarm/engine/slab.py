@@ -6,20 +6,20 @@ from time import perf_counter
 
 import numpy as np
 
-from mpiswarm.arrays import FloatArray
+from mpiswarm.config import Config
 from mpiswarm.engine.balance import Balancer
 from mpiswarm.engine.constants import law_of, most_partners, motion_of
+from mpiswarm.engine.geometry import Geometry
+from mpiswarm.engine.limits import MemoryBudget
 from mpiswarm.engine.pair_list import PairList
 from mpiswarm.engine.store import Store, padded
 from mpiswarm.errors import RunError
-from mpiswarm.geometry import Geometry
+from mpiswarm.frame import FloatArray
 from mpiswarm.kernels import cells, halo, motion
 from mpiswarm.kernels.compiling import unchecked
 from mpiswarm.kernels.layout import BLOCK, Grid
-from mpiswarm.limits import MemoryBudget
+from mpiswarm.parallel.communicator import Communicator
 from mpiswarm.parallel.ring import Ring
-from mpiswarm.parallel.team import Team
-from mpiswarm.parameters import Config
 
 _advance, _begin_scene = unchecked(motion.advance), unchecked(motion.begin_scene)
 _find_leavers, _sort_into_bins = unchecked(cells.find_leavers), unchecked(cells.sort_into_bins)
@@ -44,7 +44,7 @@ class Slab:
     `crowded` says that the pairs could not be listed. The particles are then still whole, and can be written.
     """
 
-    def __init__(self, config: Config, team: Team, step: int) -> None:
+    def __init__(self, config: Config, team: Communicator, step: int) -> None:
         self.config, self.team, self.step = config, team, step
         self.geometry = Geometry.of(config)
         self.edges = self.geometry.equal_slabs(team.size)
@@ -115,7 +115,7 @@ class Slab:
             return records
         owners = np.searchsorted(self.edges, records[:, 0], side="right") - 1
         counts = np.bincount(owners, minlength=self.team.size)
-        return self.team.deal(records[np.argsort(owners, kind="stable")], counts)
+        return self.team.alltoallv(records[np.argsort(owners, kind="stable")], counts)
 
     def _rebuild(self, far: bool) -> None:
         """Hand over the leavers, sort, find the ghosts, and list the pairs. `far`: the edges have moved."""

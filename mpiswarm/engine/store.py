@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mpiswarm.arrays import FloatArray
+from mpiswarm.frame import FloatArray
 from mpiswarm.kernels import cells
 from mpiswarm.kernels.compiling import unchecked
 from mpiswarm.kernels.forces import Sums

@@ -4,17 +4,15 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from mpiswarm.arrays import FloatArray
+from mpiswarm.config import Config
+from mpiswarm.engine.geometry import Geometry
 from mpiswarm.engine.slab import Slab
-from mpiswarm.frame import Frame
-from mpiswarm.geometry import Geometry
+from mpiswarm.frame import FloatArray, Frame, Particles
 from mpiswarm.kernels.cells import RECORD, place_records
-from mpiswarm.parallel.team import Team
-from mpiswarm.parameters import Config
-from mpiswarm.particles import Particles
+from mpiswarm.parallel.communicator import Communicator
 
 
-def filled_slab(config: Config, team: Team, step: int, pieces: Iterable[Particles]) -> Slab:
+def filled_slab(config: Config, team: Communicator, step: int, pieces: Iterable[Particles]) -> Slab:
     """Return this rank's slab of the particles that the ranks hand in, each in as many pieces."""
     slab = Slab(config, team, step)
     slab.store.reserve(config.system.count // team.size)
@@ -32,7 +30,7 @@ def id_blocks(slab: Slab, rows_per_block: int) -> Iterator[tuple[int, Particles]
         if team.size > 1:
             owners = ((records[:, 5].astype(np.int64) - turn * width) // rows_per_block).astype(np.uint32)
             order = np.argsort(owners.astype(np.uint16) if team.size < 2**16 else owners, kind="stable")
-            records = team.deal(records.take(order, axis=0), np.bincount(owners, minlength=team.size))
+            records = team.alltoallv(records.take(order, axis=0), np.bincount(owners, minlength=team.size))
         yield first, _particles(records, first, slab.geometry)
 
 
@@ -40,7 +38,7 @@ def gathered_frame(slab: Slab) -> Frame:
     """Return all particles, on every rank."""
     config, team = slab.config, slab.team
     rows_per_block = min(2**18, -(-config.system.count // team.size))
-    blocks = [part for _, block in id_blocks(slab, rows_per_block) for part in team.gather_all(block)]
+    blocks = [part for _, block in id_blocks(slab, rows_per_block) for part in team.allgather(block)]
     position, angle, image = (
         np.concatenate([getattr(b, name) for b in blocks]) for name in ("position", "angle", "image")
     )

@@ -10,9 +10,6 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
-import numba
-from llvmlite import binding
-
 
 @cache
 def cache_folder() -> Path | None:
@@ -20,6 +17,9 @@ def cache_folder() -> Path | None:
 
     numba notices a change only in a kernel's own file, not in what it inlines, hence the hash of all of them.
     """
+    import numba
+    from llvmlite import binding
+
     digest = hashlib.sha256()
     for source in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(source.read_bytes())
@@ -37,6 +37,8 @@ def cache_folder() -> Path | None:
 @contextmanager
 def caching_in(folder: Path) -> Iterator[None]:
     """Point numba at `folder`, and hold its lock, so that one process compiles while the others sleep."""
+    import numba
+
     with ExitStack() as stack:
         # Without the lock every rank compiles for itself, which is slower but as safe: numba renames whole
         # files into place, and each kernel has one signature.

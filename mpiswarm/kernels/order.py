@@ -24,7 +24,7 @@ LIMB = 25
 _ROUNDER, _COARSE_ROUNDER = 1.5 * 2.0 ** (52 - 2 * LIMB), 1.5 * 2.0 ** (52 - LIMB)
 
 
-class Cells(NamedTuple):
+class OrderCells(NamedTuple):
     """The cells of Ψ: `columns` × `height` in all, of which the columns [first, stop) are counted here."""
 
     columns: int
@@ -59,7 +59,7 @@ def sum_headings(rows: FloatRows, n: int, sums: Longs) -> None:
 
 
 @kernel
-def count_in_cells(rows: FloatRows, n: int, cells: Cells, counts: Indices, strays: Longs) -> int:
+def count_in_cells(rows: FloatRows, n: int, cells: OrderCells, counts: Indices, strays: Longs) -> int:
     """Count the rows into cells. List the cells of the others in `strays`, and return how many those are.
 
     A stray's cell is column * height + row, with the column not yet wrapped into the box.

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
-from mpiswarm.parallel.team import Team
+from mpiswarm.parallel.communicator import Communicator
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -33,7 +33,7 @@ def create_file(path: Path, hints: Mapping[str, str]) -> None:
 class SharedFile:
     """A file that all ranks open and close together, and write each on its own."""
 
-    def __init__(self, team: Team, path: Path, hints: Mapping[str, str]) -> None:
+    def __init__(self, team: Communicator, path: Path, hints: Mapping[str, str]) -> None:
         from mpi4py import MPI
 
         assert team.comm is not None
@@ -56,7 +56,7 @@ class SharedFile:
             self._file.Close()
 
 
-def funnel(team: Team, item: T, receive: Callable[[T], None]) -> None:
+def funnel(team: Communicator, item: T, receive: Callable[[T], None]) -> None:
     """Call `receive` on rank 0 with every rank's `item` in turn, so that it holds only one at a time."""
     if team.comm is not None and not team.is_root:
         team.comm.ssend(item, 0, _FUNNEL_TAG)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from mpiswarm.parallel.team import Team
+from mpiswarm.parallel.communicator import Communicator
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 _NAP_SECONDS = 0.02
 
 
-class _Group(Team):
+class _Group(Communicator):
     """A team whose ranks share their node's memory with other teams."""
 
     def __init__(self, comm: "Intracomm", neighbours: int) -> None:
@@ -25,7 +25,7 @@ class _Group(Team):
 
 
 @contextmanager
-def split(team: Team, size: int, busy: int) -> Iterator[Team]:
+def split(team: Communicator, size: int, busy: int) -> Iterator[Communicator]:
     """Give the team of `size` consecutive ranks that this rank belongs to; the last may be smaller.
 
     At most `busy` teams will have work, so only their ranks count in sharing out a node's memory.

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from types import ModuleType
 
 from mpiswarm.errors import EXIT_FAILURE, InputError, SwarmError
-from mpiswarm.parallel.team import Team
+from mpiswarm.parallel.communicator import Communicator
 
 # SLURM_NTASKS is left out: it is also set for a program that a job script starts without srun.
 _SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
@@ -18,13 +18,13 @@ _SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 _RANK_VARIABLES = ("PMIX_RANK", "PALS_RANKID", "ALPS_APP_PE", "PMI_RANK", "PMI_ID")
 
 
-def world() -> Team:
+def world() -> Communicator:
     """Return all ranks of this launch. A process that no launcher started loads no MPI."""
     sizes = {name: int(text) for name in _SIZE_VARIABLES if (text := os.environ.get(name, "")).isdecimal()}
     name, expected = max(sizes.items(), key=lambda item: item[1], default=("", 1))
     unknown = not sizes and any(variable in os.environ for variable in _RANK_VARIABLES)
     if expected <= 1 and not unknown and _running_mpi() is None:
-        return Team()
+        return Communicator()
     mpi = load_mpi()
     if mpi is None:
         raise InputError(
@@ -37,7 +37,7 @@ def world() -> Team:
             f"launcher does not belong to the MPI in use, {library_name(mpi)}; use that MPI's own mpiexec, "
             "srun --mpi=pmi2 for MPICH or srun --mpi=pmix for Open MPI, or set MPI4PY_LIBMPI"
         )
-    return Team(mpi.COMM_WORLD)
+    return Communicator(mpi.COMM_WORLD)
 
 
 def load_mpi() -> ModuleType | None:

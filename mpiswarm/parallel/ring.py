@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mpiswarm.parallel.team import Team
+from mpiswarm.parallel.communicator import Communicator
 
 _LEFTWARDS, _RIGHTWARDS = 1, 2
 
@@ -17,7 +17,7 @@ _LEFTWARDS, _RIGHTWARDS = 1, 2
 class Ring:
     """A rank and its two neighbours. One rank alone is its own neighbour on both sides."""
 
-    def __init__(self, team: Team) -> None:
+    def __init__(self, team: Communicator) -> None:
         self._comm, self._oversubscribed = team.comm, team.oversubscribed
         self._left, self._right = (team.rank - 1) % team.size, (team.rank + 1) % team.size
         self._requests: list[Any] = []

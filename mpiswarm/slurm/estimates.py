@@ -4,8 +4,8 @@ import math
 import shutil
 from dataclasses import dataclass, replace
 
+from mpiswarm.engine.limits import check_memory, disk_bytes, max_ranks, memory_bytes, step_warning
 from mpiswarm.errors import InputError
-from mpiswarm.limits import check_memory, disk_bytes, max_ranks, memory_bytes, step_warning
 from mpiswarm.slurm.resources import LONGEST_WARNING, Resources
 from mpiswarm.slurm.studies import Study
 

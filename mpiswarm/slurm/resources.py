@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 
-from mpiswarm import checks
+from mpiswarm.config import checks
 from mpiswarm.errors import InputError
 
 LONGEST_WARNING = 65535

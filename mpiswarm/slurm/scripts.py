@@ -6,8 +6,8 @@ import shlex
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from mpiswarm.config.presets import jobs_folder
 from mpiswarm.errors import InputError
-from mpiswarm.presets import jobs_folder
 from mpiswarm.slurm.resources import Directives
 
 Settings = Mapping[str, str | int | Path | Sequence[str]]

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from mpiswarm.config import KEYS, load_config, override, resolve
+from mpiswarm.config import MACHINE_KEYS, Config, as_text, differences, load_config, override
+from mpiswarm.engine.limits import check_ranks
 from mpiswarm.errors import InputError
-from mpiswarm.limits import check_ranks
-from mpiswarm.parameters import Config
-from mpiswarm.runfile import is_run_file, open_run
+from mpiswarm.io.runfile import is_run_file, open_run
+from mpiswarm.io.starts import resolve
 from mpiswarm.sweep.folder import is_sweep
-from mpiswarm.sweep.grid import as_text, load_grid, values_in
-from mpiswarm.sweep.planning import MACHINE_KEYS, check_points, plan, point_check
+from mpiswarm.sweep.grid import load_grid
+from mpiswarm.sweep.planning import check_points, plan, point_check
 
 
 @dataclass(frozen=True)
@@ -99,13 +99,12 @@ def _resume_options(config: Config, output: Path) -> tuple[str, ...]:
         stored = run.config
     if config.system.seed is None:
         config = replace(config, system=replace(config.system, seed=stored.system.seed))
-    old, new = values_in(stored, KEYS), values_in(config, KEYS)
     options: list[str] = []
-    for key in (key for key in KEYS if old[key] != new[key]):
-        if key not in MACHINE_KEYS and not (key == "run.t_end" and new[key] > old[key]):
+    for change in differences(stored, config):
+        if change.key not in MACHINE_KEYS and not (change.key == "run.t_end" and change.new > change.old):
             raise InputError(
-                f"{output} holds another run: its {key} is {as_text(old[key])}, not {as_text(new[key])}; "
+                f"{output} holds another run: its {change}; "
                 "choose another name, and to start from its last frame make it system.initial"
             )
-        options += ["--set", f"{key}={as_text(new[key])}"]
+        options += ["--set", f"{change.key}={as_text(change.new)}"]
     return tuple(options)

@@ -8,12 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mpiswarm.config import from_dict, override, to_dict
+from mpiswarm.config import Config, from_dict, override, to_dict
+from mpiswarm.config.text import read_text
 from mpiswarm.errors import InputError
-from mpiswarm.parameters import Config
 from mpiswarm.sweep.grid import Axes, Grid, identity
 from mpiswarm.sweep.points import Point
-from mpiswarm.text import read_text
 
 FORMAT, VERSION = "mpiswarm-sweep", 1
 MANIFEST, POINTS, SUMMARY = "sweep.json", "points", "summary.csv"

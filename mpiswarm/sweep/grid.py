@@ -4,16 +4,25 @@ import json
 import math
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from copy import deepcopy
 from fractions import Fraction
 from itertools import product
 from pathlib import Path
 from typing import Any
 
-from mpiswarm.config import check_key, load_config, override, parse_overrides, parse_value, to_dict
+from mpiswarm.config import (
+    GENERATED_STARTS,
+    Config,
+    as_text,
+    check_key,
+    load_config,
+    override,
+    parse_overrides,
+    parse_value,
+    to_dict,
+)
 from mpiswarm.errors import InputError
-from mpiswarm.parameters import GENERATED_STARTS, Config
 
 MAX_POINTS = 100_000
 
@@ -96,10 +105,10 @@ def span(config: Config, axes: Axes) -> Grid:
 
 def values_in(config: Config, keys: Iterable[str]) -> Values:
     """Return the values of dotted keys as the configuration holds them; a square box is one number."""
-    tables, values = to_dict(config), {}
+    tables, values = to_dict(config, derived=True), {}
     for key in keys:
         value: Any = tables
-        for part in key.split(".", 2):
+        for part in key.split(".", 2 if key.startswith("output.hints.") else -1):
             value = value[part]
         values[key] = value[0] if key == "system.box" and value[0] == value[1] else value
     return values
@@ -110,23 +119,9 @@ def identity(value: Any) -> str:
     return re.sub(r"-0\.0\b", "0.0", json.dumps(value, sort_keys=True))
 
 
-def as_text(value: Any) -> str:
-    """Return a value on one line, as --set would take it."""
-    if isinstance(value, Mapping):
-        entries = (f"{_toml_key(key)} = {json.dumps(item, default=str)}" for key, item in value.items())
-        return "{" + ", ".join(entries) + "}"
-    if isinstance(value, str):
-        return value if value.isprintable() else json.dumps(value)
-    return str(value).lower() if isinstance(value, bool) else str(value)
-
-
 def describe(values: Values) -> str:
     """Return a point's name for messages, such as `model.mu_a=-0.3 system.seed=2`."""
     return " ".join(f"{key}={as_text(value)}" for key, value in values.items())
-
-
-def _toml_key(key: object) -> str:
-    return str(key) if re.fullmatch(r"[\w-]+", str(key), re.ASCII) else json.dumps(str(key))
 
 
 def _split(text: str) -> list[str]:

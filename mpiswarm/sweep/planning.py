@@ -6,18 +6,14 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from mpiswarm.config import KEYS, resolve
+from mpiswarm.config import CONTENT_KEYS, GENERATED_STARTS, Config, System, differences
+from mpiswarm.engine.limits import check_ranks
 from mpiswarm.errors import InputError
-from mpiswarm.limits import check_ranks
-from mpiswarm.parameters import GENERATED_STARTS, Config, System
-from mpiswarm.starts import open_start
+from mpiswarm.io.starts import open_start, resolve
 from mpiswarm.sweep import folder
 from mpiswarm.sweep.folder import Sweep
-from mpiswarm.sweep.grid import Axes, Grid, as_text, describe, identity, span, values_in
+from mpiswarm.sweep.grid import Axes, Grid, describe, identity, span
 from mpiswarm.sweep.points import claim_path
-
-# These change how a machine does the work and not the run files' content, so each launch may choose them.
-MACHINE_KEYS = ("run.balance", "run.max_memory", "output.restart_seconds", "output.writer", "output.hints")
 
 Check = Callable[[Config], object]
 """A further test of a point that is still to be run, which raises InputError."""
@@ -118,11 +114,9 @@ def _matched(known: Sweep, grid: Grid, extend: bool) -> Grid:
         if identity(point.values) not in asked:
             raise refuse(f"it has the point {describe(point.values)}, which this one lacks")
     first = asked[identity(known.points[0].values)]
-    fixed = [key for key in KEYS if key not in MACHINE_KEYS]
-    old, new = values_in(known.config, fixed), values_in(first, fixed)
-    for key in sorted((key for key in fixed if old[key] != new[key]), key=lambda key: key == "run.t_end"):
-        difference = f"its {key} is {as_text(old[key])}, not {as_text(new[key])}"
-        if key != "run.t_end" or new[key] < old[key]:
+    for change in sorted(differences(known.config, first, CONTENT_KEYS), key=lambda d: d.key == "run.t_end"):
+        difference = f"its {change}"
+        if change.key != "run.t_end" or change.new < change.old:
             raise refuse(difference)
         if not extend:
             raise refuse(difference, "add --extend to run its points for longer")

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
+from mpiswarm.config import PHYSICS_KEYS, Config, differences
 from mpiswarm.errors import InputError, SwarmError
-from mpiswarm.parameters import Config
 from mpiswarm.sweep.claims import is_claimed
 from mpiswarm.sweep.grid import Values
 
@@ -74,7 +74,7 @@ def failure_path(point: Point) -> Path:
 
 def stored_config(point: Point) -> Config:
     """Return the configuration in the point's run file, after checking that the run is this point's."""
-    from mpiswarm.runfile import open_run
+    from mpiswarm.io.runfile import open_run
 
     with open_run(point.path) as run:
         _check_same(point, run.config)
@@ -82,15 +82,13 @@ def stored_config(point: Point) -> Config:
 
 
 def _check_same(point: Point, stored: Config) -> None:
-    def physics(config: Config) -> tuple[object, ...]:
-        return config.model, config.system.n, config.system.box, config.system.seed, config.run.dt
-
-    if physics(stored) != physics(point.config):
+    # The start may have moved with the sweep.
+    if differences(stored, point.config, set(PHYSICS_KEYS) - {"system.initial"}):
         raise InputError(f"{point.path} holds another run than this point's; move it away")
 
 
 def _read_run(point: Point) -> Status:
-    from mpiswarm.runfile import open_run
+    from mpiswarm.io.runfile import open_run
 
     with open_run(point.path) as run:
         _check_same(point, run.config)

@@ -12,19 +12,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mpiswarm import checks
-from mpiswarm.config import to_dict
+from mpiswarm.config import MACHINE_KEYS, Config, checks, to_dict
+from mpiswarm.engine.limits import check_memory, max_ranks
 from mpiswarm.errors import InputError, SwarmError
-from mpiswarm.limits import check_memory, max_ranks
+from mpiswarm.operations.stopping import StopRequest
+from mpiswarm.parallel.communicator import Communicator
 from mpiswarm.parallel.groups import split
 from mpiswarm.parallel.launch import aborting_on_failure, world
-from mpiswarm.parallel.team import Team
-from mpiswarm.parameters import Config
-from mpiswarm.stopping import StopRequest
 from mpiswarm.sweep.claims import Claim, draw, is_claimed
 from mpiswarm.sweep.folder import SUMMARY, Sweep, publish
 from mpiswarm.sweep.grid import Axes, anchored, describe, parse_axes
-from mpiswarm.sweep.planning import MACHINE_KEYS, Check, establish, point_check
+from mpiswarm.sweep.planning import Check, establish, point_check
 from mpiswarm.sweep.points import Point, Status, claim_path, failure_path, stored_config
 from mpiswarm.sweep.summary import csv_text
 
@@ -72,17 +70,17 @@ def run_sweep(
     and its points' `status()`. With `extend`, a sweep in `directory` may gain values or a later end.
     Ctrl-C saves the running points before it interrupts.
     """
-    team = world() if comm is None else Team(comm)
+    team = world() if comm is None else Communicator(comm)
     launch = Launch(ranks_per_point, extend=extend, progress=progress)
     with aborting_on_failure(), StopRequest(max_walltime) as stop:
         sweep, _ = work(config, anchored(_as_axes(vary), Path()), Path(directory), launch, team, stop)
-    if "SIGINT" in team.gather_all(stop.reason):
+    if "SIGINT" in team.allgather(stop.reason):
         raise KeyboardInterrupt
     return sweep
 
 
 def work(
-    config: Config, axes: Axes, path: Path, launch: Launch, team: Team, stop: StopRequest
+    config: Config, axes: Axes, path: Path, launch: Launch, team: Communicator, stop: StopRequest
 ) -> tuple[Sweep, dict[int, Status]]:
     """Do this launch's share of a sweep; return the sweep, and the share's statuses by index. Collective."""
     check = _check_for(launch, math.prod(map(len, axes.values())), team.size)
@@ -120,7 +118,7 @@ def _check_for(launch: Launch, points: int, ranks: int) -> Check:
 
 
 def _run_all(
-    sweep: Sweep, todo: list[Point], size: int, team: Team, stop: StopRequest, progress: bool
+    sweep: Sweep, todo: list[Point], size: int, team: Communicator, stop: StopRequest, progress: bool
 ) -> None:
     teams = math.ceil(team.size / size)
     queue = team.by_root(lambda: _new_queue(todo[0])) if teams > 1 else sweep.path
@@ -128,7 +126,7 @@ def _run_all(
     with split(team, size, busy=len(todo)) as group:
         indices = draw(queue, [point.index for point in todo], team.rank // size, teams)
         try:
-            while not any(group.gather_all(stop.reason)):
+            while not any(group.allgather(stop.reason)):
                 index = group.by_root(lambda: next(indices, None))
                 if index is None:
                     break
@@ -142,7 +140,7 @@ def _run_all(
             raise failure
 
 
-def _attempt(point: Point, group: Team, stop: StopRequest, progress: bool) -> None:
+def _attempt(point: Point, group: Communicator, stop: StopRequest, progress: bool) -> None:
     """Run a point unless another launch has it, and record a failure instead of raising it."""
     claim = Claim(claim_path(point))
     if not group.by_root(claim.take):
@@ -162,8 +160,8 @@ def _attempt(point: Point, group: Team, stop: StopRequest, progress: bool) -> No
         claim.release()
 
 
-def _advance(point: Point, group: Team, stop: StopRequest, progress: bool) -> None:
-    from mpiswarm.driver import resume_run, start_run
+def _advance(point: Point, group: Communicator, stop: StopRequest, progress: bool) -> None:
+    from mpiswarm.operations.driver import resume_run, start_run
 
     overrides = group.by_root(lambda: _prepare(point))
     name = f"point {point.index} ({describe(point.values)})"
@@ -201,12 +199,12 @@ def _record_failure(point: Point, reason: str) -> None:
         failure_path(point).write_text(reason + "\n", encoding="utf-8", errors="replace")
 
 
-def _survey(points: Sequence[Point], team: Team) -> dict[int, Status]:
+def _survey(points: Sequence[Point], team: Communicator) -> dict[int, Status]:
     mine = {point.index: point.status() for point in points[team.rank :: team.size]}
-    return dict(sorted(entry for part in team.gather_all(mine) for entry in part.items()))
+    return dict(sorted(entry for part in team.allgather(mine) for entry in part.items()))
 
 
-def _summarise(sweep: Sweep, statuses: dict[int, Status], team: Team) -> None:
+def _summarise(sweep: Sweep, statuses: dict[int, Status], team: Communicator) -> None:
     """Write summary.csv. Of the tasks of a job array only the last does, since it opens every run file."""
     others = [point for point in sweep.points if point.index not in statuses]
     if team.by_root(lambda: any(map(_is_to_come, reversed(others)))):

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import asdict, fields
 from typing import Any
 
+from mpiswarm.config import as_text
 from mpiswarm.sweep.folder import Sweep
-from mpiswarm.sweep.grid import as_text
 from mpiswarm.sweep.points import STATES, Status
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from mpiswarm.frame import Frame
-from mpiswarm.tables import read_table
+from mpiswarm.io.tables import read_table
 
 FRAMES = Path(__file__).parents[1] / "data" / "frames"
 _T = np.linspace(0, 1, 4001)

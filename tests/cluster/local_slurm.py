@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 
 from launching import run_program
-from sweep.sweeping import wait_until
+from simulator.sweep.sweeping import wait_until
 
 # KillOnBadExit is set at many sites, and the templates must cope with it. cred_expire shortens the two
 # minutes that a requeued job waits.

@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 
 from launching import PATH, run_command
-from mpiswarm.presets import jobs_folder
+from mpiswarm.config.presets import jobs_folder
 from mpiswarm.sweep import open_sweep
-from sweep.sweeping import assert_same_run, wait_until
+from simulator.sweep.sweeping import assert_same_run, wait_until
 
 pytestmark = [pytest.mark.cluster, pytest.mark.timeout(1200)]
 

@@ -5,7 +5,7 @@ import pytest
 import mpiswarm
 from launching import run_command
 from mpiswarm.sweep import open_sweep
-from sweep.sweeping import assert_same_run, write_config
+from simulator.sweep.sweeping import assert_same_run, write_config
 
 pytestmark = pytest.mark.cluster
 

@@ -10,7 +10,7 @@ import mpiswarm
 from launching import DATA, mpiexec_prefix, run_command, run_program
 from mpiswarm import Config, Run, Simulation, System, load_config, open_run, override, simulate
 from mpiswarm.cli import main
-from mpiswarm.presets import preset_names, preset_path
+from mpiswarm.config.presets import preset_names, preset_path
 
 DOCS = Path(__file__).parents[2] / "docs"
 SMALL = Config(system=System(n=60, box=6, seed=1), run=Run(t_end=2.5))

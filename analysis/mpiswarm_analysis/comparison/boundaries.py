@@ -8,11 +8,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from mpiswarm.arrays import FloatArray
-from mpiswarm.errors import InputError
-from mpiswarm.parameters import Config
+from mpiswarm import Config, InputError
 from mpiswarm_analysis.comparison.finite_size import finite_polar_order
-from mpiswarm_analysis.output import progress
+from mpiswarm_analysis.io.output import progress
+from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory import critical_lines, phase_diagram
 from mpiswarm_analysis.theory.fastest import Search
 from mpiswarm_analysis.theory.hydrodynamic import Hydrodynamics

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import i0e, i1e
 
-from mpiswarm.arrays import FloatArray
-from mpiswarm.observables import heading_sums
-from mpiswarm_analysis.averages import time_mean
+from mpiswarm_analysis.measure.averages import time_mean
+from mpiswarm_analysis.measure.order_parameters import heading_sums
+from mpiswarm_analysis.space.arrays import FloatArray
 
 BINS = 36
 EDGES = np.linspace(0, math.pi, BINS + 1)

@@ -9,16 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mpiswarm import checks
-from mpiswarm.arrays import FloatArray
-from mpiswarm.errors import InputError
-from mpiswarm.parameters import Config
+from mpiswarm import Config, InputError
+from mpiswarm.bridge import Values, checks, identity
 from mpiswarm.sweep import Sweep
-from mpiswarm.sweep.grid import Values, identity
 from mpiswarm_analysis.comparison.boundaries import Section, lines_over, section_along
 from mpiswarm_analysis.comparison.runs import RunComparison
 from mpiswarm_analysis.comparison.sweeps import PointComparison, SweepComparison
 from mpiswarm_analysis.comparison.verdicts import THEORIES, VERDICTS
+from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory.plane import PARAMETERS, Lines
 
 FIELDS = ("polar_order", "spatial_order", "filament_fraction")

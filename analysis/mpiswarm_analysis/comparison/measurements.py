@@ -7,14 +7,15 @@ from functools import cache
 
 import numpy as np
 
-from mpiswarm.arrays import FloatArray
-from mpiswarm.observables import cell_grid, heading_sums
-from mpiswarm_analysis.averages import TimeMean, time_mean
+from mpiswarm.bridge import cell_grid
 from mpiswarm_analysis.comparison.headings import Headings, heading_shares, mean_headings
-from mpiswarm_analysis.inputs import Frames, Source
-from mpiswarm_analysis.order import Floors, order_series, summarise_order
-from mpiswarm_analysis.phases import Phase, classify_phase, majority
-from mpiswarm_analysis.structure import StructureFactor, mean_structure_factor, structure_factor
+from mpiswarm_analysis.io.source import Frames, Source
+from mpiswarm_analysis.measure.averages import TimeMean, time_mean
+from mpiswarm_analysis.measure.order import Floors, order_series, summarise_order
+from mpiswarm_analysis.measure.order_parameters import heading_sums
+from mpiswarm_analysis.measure.phases import Phase, classify_phase, majority
+from mpiswarm_analysis.measure.structure import StructureFactor, mean_structure_factor, structure_factor
+from mpiswarm_analysis.space.arrays import FloatArray
 
 # Particles count as gathered once they cover this many times less area than a random gas.
 _COMPRESSION = 1.25

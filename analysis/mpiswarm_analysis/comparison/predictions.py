@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpiswarm.arrays import FloatArray
-from mpiswarm.parameters import Config
+from mpiswarm import Config
 from mpiswarm_analysis.comparison.finite_size import finite_polar_order
+from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory.fastest import Search
 from mpiswarm_analysis.theory.homogeneous import CRITICAL_KAPPA, polar_order_at
 from mpiswarm_analysis.theory.hydrodynamic import Hydrodynamics

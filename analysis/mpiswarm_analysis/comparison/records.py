@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
 
-from mpiswarm.sweep.grid import as_text
+from mpiswarm.bridge import as_text
 from mpiswarm_analysis.comparison.headings import EDGES, von_mises_shares
 from mpiswarm_analysis.comparison.maps import FIELDS, SweepMap
 from mpiswarm_analysis.comparison.runs import RunComparison

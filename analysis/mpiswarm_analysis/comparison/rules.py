@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpiswarm.parameters import GENERATED_STARTS, Config
+from mpiswarm import Config
+from mpiswarm.bridge import GENERATED_STARTS
 from mpiswarm_analysis.comparison.headings import von_mises_shares
 from mpiswarm_analysis.comparison.measurements import Measured, Onset
 from mpiswarm_analysis.comparison.predictions import NEARLY_FASTEST, Linear, Predicted

@@ -6,11 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mpiswarm import checks
-from mpiswarm.errors import InputError
-from mpiswarm.parameters import Config
-from mpiswarm.runfile import open_run
-from mpiswarm_analysis.arguments import with_error
+from mpiswarm import Config, InputError, open_run
+from mpiswarm.bridge import checks
 from mpiswarm_analysis.comparison.measurements import Measured, Onset, find_onset, measure
 from mpiswarm_analysis.comparison.predictions import Linear, Predicted, predict
 from mpiswarm_analysis.comparison.rules import Evidence
@@ -25,8 +22,8 @@ from mpiswarm_analysis.comparison.verdicts import (
     Ruling,
     combined,
 )
-from mpiswarm_analysis.inputs import Source
-from mpiswarm_analysis.output import PathLike
+from mpiswarm_analysis.io.output import PathLike, with_error
+from mpiswarm_analysis.io.source import Source
 from mpiswarm_analysis.theory.medium import OutsideTheory
 
 _TESTED = {

@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from mpiswarm.errors import InputError
-from mpiswarm.sweep import Point, Sweep, open_sweep
-from mpiswarm.sweep.grid import Values
+from mpiswarm import InputError, open_sweep
+from mpiswarm.bridge import Values
+from mpiswarm.sweep import Point, Sweep
 from mpiswarm_analysis.comparison.runs import RunComparison, checked_tolerance, compare_run
 from mpiswarm_analysis.comparison.verdicts import DEFAULT_TOLERANCE, DISAGREES
-from mpiswarm_analysis.inputs import in_window
-from mpiswarm_analysis.output import PathLike, progress
+from mpiswarm_analysis.io.output import PathLike, progress
+from mpiswarm_analysis.io.source import in_window
 from mpiswarm_analysis.theory.workers import mapper
 
 # Starting a process costs about as much as comparing this many small runs.

@@ -4,11 +4,11 @@ import math
 from collections import Counter
 from textwrap import fill
 
-from mpiswarm.sweep.grid import as_text, describe
-from mpiswarm_analysis.arguments import with_error
+from mpiswarm.bridge import as_text, describe
 from mpiswarm_analysis.comparison.runs import RunComparison
 from mpiswarm_analysis.comparison.sweeps import PointComparison, SweepComparison
 from mpiswarm_analysis.comparison.verdicts import DISAGREES, QUANTITIES, THEORIES, VERDICTS
+from mpiswarm_analysis.io.output import with_error
 
 _WIDTH = 100
 _FEW_NEIGHBOURS = 100

@@ -13,14 +13,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import mpiswarm
-from mpiswarm import checks
-from mpiswarm.arrays import FloatArray
-from mpiswarm.config import resolve
-from mpiswarm.errors import InputError, StepWarning
-from mpiswarm.parameters import Config
+from mpiswarm import Config, InputError, StepWarning
+from mpiswarm.bridge import checks, resolve
 from mpiswarm_analysis.growth.fitting import fit_exponential, standard_error
 from mpiswarm_analysis.growth.seeding import MAX_PARTICLES, Wave, fitted_to
 from mpiswarm_analysis.growth.stepping import stepped_growth_rate
+from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory import MeanField, hydrodynamics, mean_field, spectrum
 from mpiswarm_analysis.theory.diagram import Progress
 from mpiswarm_analysis.theory.kinetic import State

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpiswarm.arrays import FloatArray
+from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory.medium import ComplexArray
 
 _RESAMPLES = 1000

@@ -6,12 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from mpiswarm import checks
-from mpiswarm.arrays import FloatArray
-from mpiswarm.config import resolve
-from mpiswarm.errors import InputError
-from mpiswarm.frame import Frame
-from mpiswarm.parameters import Config, Curve, Model, System
+from mpiswarm import Config, Curve, Frame, InputError, Model, System
+from mpiswarm.bridge import checks, resolve
+from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory import MeanField, Spectrum
 from mpiswarm_analysis.theory.medium import ComplexArray
 

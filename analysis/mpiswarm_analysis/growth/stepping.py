@@ -11,8 +11,8 @@ import math
 import numpy as np
 from scipy.optimize import brentq
 
-from mpiswarm.arrays import FloatArray
-from mpiswarm.parameters import Config
+from mpiswarm import Config
+from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory.forces import forces_along_x
 from mpiswarm_analysis.theory.medium import ComplexArray, Medium
 

@@ -7,10 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
-from mpiswarm.frame import Frame
-from mpiswarm.observables import cell_grid, nematic_order, polar_order, spatial_order
-from mpiswarm_analysis.filaments import find_filaments
-from mpiswarm_analysis.inputs import open_input
+from mpiswarm import Frame
+from mpiswarm.bridge import cell_grid
+from mpiswarm_analysis.filaments.finding import find_filaments
+from mpiswarm_analysis.io.source import open_input
+from mpiswarm_analysis.measure.order_parameters import nematic_order, polar_order, spatial_order
 from mpiswarm_analysis.paper.measuring import Products, Row, draw_panel, headline
 from mpiswarm_analysis.paper.plan import Job, Size
 from mpiswarm_analysis.plots.maps import Region

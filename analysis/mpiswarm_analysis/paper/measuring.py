@@ -7,14 +7,13 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mpiswarm.frame import Frame
-from mpiswarm.parameters import Config
+from mpiswarm import Config, Frame
 from mpiswarm_analysis import theory
-from mpiswarm_analysis.fluctuations import mean_number_fluctuations
-from mpiswarm_analysis.inputs import open_input
-from mpiswarm_analysis.order import order_series, summarise_order
+from mpiswarm_analysis.io.source import open_input
+from mpiswarm_analysis.measure.fluctuations import mean_number_fluctuations
+from mpiswarm_analysis.measure.order import order_series, summarise_order
+from mpiswarm_analysis.measure.phases import prevailing_phase
 from mpiswarm_analysis.paper.plan import Size
-from mpiswarm_analysis.phases import prevailing_phase
 from mpiswarm_analysis.plots.maps import Region, plot_snapshot
 
 Row = dict[str, Any]

@@ -6,10 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from mpiswarm.config import load_config, override, to_dict
-from mpiswarm.parameters import Config
-from mpiswarm.presets import preset_path
-from mpiswarm.sweep.grid import as_text
+from mpiswarm import Config, load_config, override
+from mpiswarm.bridge import as_text, preset_path, to_dict
 
 PANELS = {"A": "gas", "B": "escape", "C": "flock", "D": "pursuit", "E": "clusters", "F": "head-on"}
 """The preset of each of the paper's snapshots."""

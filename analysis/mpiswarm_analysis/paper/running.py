@@ -2,16 +2,20 @@
 
 from pathlib import Path
 
-from mpiswarm.config import to_dict
-from mpiswarm.errors import InputError, RunError
-from mpiswarm.parallel.team import Team
-from mpiswarm.runfile import open_run
-from mpiswarm.stopping import StopRequest
+from mpiswarm import InputError, RunError, open_run
+from mpiswarm.bridge import (
+    PHYSICS_KEYS,
+    Communicator,
+    Launch,
+    StopRequest,
+    describe,
+    differences,
+    parse_axes,
+    plan,
+    work,
+)
 from mpiswarm.sweep import is_sweep
-from mpiswarm.sweep.grid import describe, parse_axes
-from mpiswarm.sweep.planning import plan
-from mpiswarm.sweep.running import Launch, work
-from mpiswarm_analysis.output import note
+from mpiswarm_analysis.io.output import note
 from mpiswarm_analysis.paper.plan import Job
 
 
@@ -23,24 +27,20 @@ def finished_runs(job: Job) -> tuple[int, int]:
     if not job.path.exists():
         return 0, 1
     with open_run(job.path) as run:
-        found, wanted = to_dict(run.config), to_dict(job.config)
-        keys = [(section, key) for section in ("model", "system") for key in wanted[section]]
-        for section, key in [*keys, ("run", "dt"), ("run", "t_end")]:
-            if found[section].get(key) != wanted[section][key]:
-                raise InputError(
-                    f"{job.path} holds another run: its {section}.{key} is {found[section].get(key)}, not "
-                    f"{wanted[section][key]}; move it away, or choose another folder"
-                )
+        for change in differences(run.config, job.config, (*PHYSICS_KEYS, "run.t_end")):
+            raise InputError(
+                f"{job.path} holds another run: its {change}; move it away, or choose another folder"
+            )
         return int(run.finished), 1
 
 
-def finish(job: Job, team: Team, stop: StopRequest) -> bool:
+def finish(job: Job, team: Communicator, stop: StopRequest) -> bool:
     """Simulate what is left of a job, and return whether it reached its end. Collective."""
     done, total = team.by_root(lambda: finished_runs(job))
     if done == total:
         return True
     with stop:
-        if any(team.gather_all(stop.reason)):
+        if any(team.allgather(stop.reason)):
             return False
         return _sweep(job, team, stop) if job.vary else _run(job, team, stop)
 
@@ -52,8 +52,8 @@ def run_files(job: Job) -> list[Path]:
     return [job.path]
 
 
-def _run(job: Job, team: Team, stop: StopRequest) -> bool:
-    from mpiswarm.driver import resume_run, start_run
+def _run(job: Job, team: Communicator, stop: StopRequest) -> bool:
+    from mpiswarm.bridge import resume_run, start_run
 
     begun = team.by_root(job.path.exists)
     if team.is_root:
@@ -63,7 +63,7 @@ def _run(job: Job, team: Team, stop: StopRequest) -> bool:
     return start_run(job.config, job.path, team, stop, progress=True).finished
 
 
-def _sweep(job: Job, team: Team, stop: StopRequest) -> bool:
+def _sweep(job: Job, team: Communicator, stop: StopRequest) -> bool:
     sweep, statuses = work(job.config, parse_axes(job.vary), job.path, Launch(progress=True), team, stop)
     for point in sweep.points:
         if (status := statuses[point.index]).state == "failed":

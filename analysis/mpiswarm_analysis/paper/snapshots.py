@@ -6,11 +6,9 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
-from mpiswarm.config import override
-from mpiswarm.parameters import Config
-from mpiswarm.runfile import open_run
+from mpiswarm import Config, open_run, override
 from mpiswarm_analysis import theory
-from mpiswarm_analysis.output import progress
+from mpiswarm_analysis.io.output import progress
 from mpiswarm_analysis.paper.measuring import Products, Row, draw_panel, headline, last_frame, measure_run
 from mpiswarm_analysis.paper.plan import PANELS, SCALES, Job, Size
 from mpiswarm_analysis.paper.running import run_files

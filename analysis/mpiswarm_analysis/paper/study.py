@@ -4,10 +4,9 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
-from mpiswarm.errors import InputError
-from mpiswarm.parallel.team import Team
-from mpiswarm.stopping import StopRequest
-from mpiswarm_analysis.output import check_output, note, write_csv
+from mpiswarm import InputError
+from mpiswarm.bridge import Communicator, StopRequest
+from mpiswarm_analysis.io.output import check_output, note, write_csv
 from mpiswarm_analysis.paper.plan import DIAGRAMS, PARTS, Job, Size, jobs_of
 from mpiswarm_analysis.paper.running import finish, finished_runs
 
@@ -16,7 +15,7 @@ _DPI = 130
 
 
 def regenerate(
-    folder: Path, parts: Sequence[str], size: Size, team: Team, stop: StopRequest, *, workers: int = 1
+    folder: Path, parts: Sequence[str], size: Size, team: Communicator, stop: StopRequest, *, workers: int = 1
 ) -> bool:
     """Write `parts` into `folder`, and return whether all were reached before `stop`. Collective.
 
@@ -25,7 +24,7 @@ def regenerate(
     jobs = {part: jobs_of(part, folder, size) for part in parts}
     team.by_root(lambda: _prepare(folder, [job for part in parts for job in jobs[part]]))
     for part in parts:
-        if any(team.gather_all(stop.reason)) or not all(finish(job, team, stop) for job in jobs[part]):
+        if any(team.allgather(stop.reason)) or not all(finish(job, team, stop) for job in jobs[part]):
             return False
         team.by_root(partial(_draw, part, jobs[part], folder, size, workers))
     return True

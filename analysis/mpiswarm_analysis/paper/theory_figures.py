@@ -14,12 +14,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from mpiswarm._version import __version__
-from mpiswarm.config import load_config, override, to_toml
-from mpiswarm.parameters import Config
-from mpiswarm.presets import jobs_folder
+from mpiswarm import Config, __version__, load_config, override
+from mpiswarm.bridge import jobs_folder, to_toml
 from mpiswarm_analysis import theory
-from mpiswarm_analysis.output import check_output, progress, replacing, write_csv
+from mpiswarm_analysis.io.output import check_output, progress, replacing, write_csv
 from mpiswarm_analysis.plots import theory_diagram as maps
 from mpiswarm_analysis.plots.style import COLOURS, GREY, new_figure, save
 from mpiswarm_analysis.plots.theory import draw_dispersion

@@ -11,14 +11,13 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 from numpy.typing import NDArray
 
-from mpiswarm import checks
-from mpiswarm.arrays import FloatArray
-from mpiswarm.sweep.grid import as_text, describe
+from mpiswarm.bridge import as_text, checks, describe
 from mpiswarm_analysis.comparison.maps import FIELDS, MapAxis, SweepMap
 from mpiswarm_analysis.comparison.verdicts import VERDICTS
-from mpiswarm_analysis.phases import PHASES
+from mpiswarm_analysis.measure.phases import PHASES
 from mpiswarm_analysis.plots.style import COLOURS, GREY, LABELS, axes, literal, new_figure
 from mpiswarm_analysis.plots.theory_diagram import SYMBOLS, draw_lines
+from mpiswarm_analysis.space.arrays import FloatArray
 
 _TITLES = LABELS | {"filament_fraction": "filament fraction"}
 _LINES = {

@@ -7,18 +7,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from mpiswarm.arrays import FloatArray
 from mpiswarm_analysis.plots.style import COLOURS, GREY, LABELS, axes, new_figure
+from mpiswarm_analysis.space.arrays import FloatArray
 
 if TYPE_CHECKING:
-    from mpiswarm_analysis.bands import Bands
-    from mpiswarm_analysis.clusters import ClusterSeries, SizeDistribution
-    from mpiswarm_analysis.correlations import Correlations
-    from mpiswarm_analysis.displacement import Displacement
-    from mpiswarm_analysis.filaments import FilamentSeries
-    from mpiswarm_analysis.fluctuations import NumberFluctuations
-    from mpiswarm_analysis.order import OrderSeries, OrderSummary
-    from mpiswarm_analysis.structure import StructureFactor
+    from mpiswarm_analysis.filaments.finding import FilamentSeries
+    from mpiswarm_analysis.measure.bands import Bands
+    from mpiswarm_analysis.measure.clusters import ClusterSeries, SizeDistribution
+    from mpiswarm_analysis.measure.correlations import Correlations
+    from mpiswarm_analysis.measure.displacement import Displacement
+    from mpiswarm_analysis.measure.fluctuations import NumberFluctuations
+    from mpiswarm_analysis.measure.order import OrderSeries, OrderSummary
+    from mpiswarm_analysis.measure.structure import StructureFactor
 
 _TIME = "time $t$"
 

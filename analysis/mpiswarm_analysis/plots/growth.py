@@ -10,7 +10,7 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
 
-from mpiswarm.parameters import Config
+from mpiswarm import Config
 from mpiswarm_analysis.growth import Growth
 from mpiswarm_analysis.plots.style import COLOURS, GREY, axes, new_figure
 from mpiswarm_analysis.plots.theory import GROWTH_LABEL, draw_dispersion, wavenumbers_around

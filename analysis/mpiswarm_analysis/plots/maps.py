@@ -8,18 +8,17 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import PowerNorm, to_rgb
 
-from mpiswarm import checks
-from mpiswarm.arrays import FloatArray
-from mpiswarm.errors import InputError
-from mpiswarm.frame import Frame
-from mpiswarm_analysis.periodic import unit_vectors, wrap
+from mpiswarm import Frame, InputError
+from mpiswarm.bridge import checks
 from mpiswarm_analysis.plots.style import COLOURS, axes, figure_of
 from mpiswarm_analysis.plots.wheel import direction_colours, draw_wheel
+from mpiswarm_analysis.space.arrays import FloatArray
+from mpiswarm_analysis.space.periodic import unit_vectors, wrap
 
 if TYPE_CHECKING:
-    from mpiswarm_analysis.clusters import Clusters
-    from mpiswarm_analysis.fields import Fields
-    from mpiswarm_analysis.filaments import Filaments
+    from mpiswarm_analysis.filaments.finding import Filaments
+    from mpiswarm_analysis.measure.clusters import Clusters
+    from mpiswarm_analysis.measure.fields import Fields
 
 FIELDS = ("density", "momentum", "nematic", "temperature")
 Region = tuple[float, float, float, float]

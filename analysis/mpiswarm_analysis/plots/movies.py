@@ -16,9 +16,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import GifImagePlugin, Image
 
-from mpiswarm import checks
-from mpiswarm.errors import InputError, RunError
-from mpiswarm_analysis.output import PathLike, check_output, replacing
+from mpiswarm import InputError, RunError
+from mpiswarm.bridge import checks
+from mpiswarm_analysis.io.output import PathLike, check_output, replacing
 from mpiswarm_analysis.plots.style import figure_of
 
 MOVIES = (".gif", ".mp4")

@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import TwoSlopeNorm
 from matplotlib.figure import Figure
 
-from mpiswarm.arrays import FloatArray
-from mpiswarm.parameters import Config
+from mpiswarm import Config
 from mpiswarm_analysis.plots.style import COLOURS, GREY, axes, new_figure
+from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory import Dispersion, Hydrodynamics, Mode, dispersion, hydrodynamics
 from mpiswarm_analysis.theory.kinetic import MAX_WAVENUMBER, State
 

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from scipy.ndimage import zoom
 
-from mpiswarm.arrays import FloatArray
 from mpiswarm_analysis.plots.style import COLOURS, axes, new_figure
+from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory import CriticalLines, PhaseDiagram, kappa_bound
 from mpiswarm_analysis.theory.kinetic import KINDS
 from mpiswarm_analysis.theory.plane import Lines, Plane

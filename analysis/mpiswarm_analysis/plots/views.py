@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 from matplotlib.axes import Axes
 
 import mpiswarm_analysis as analysis
-from mpiswarm.frame import Frame
+from mpiswarm import Frame
 from mpiswarm_analysis.plots import maps
 from mpiswarm_analysis.plots.style import literal
 
 if TYPE_CHECKING:
-    from mpiswarm_analysis.fields import Fields
-    from mpiswarm_analysis.filaments import FilamentCriteria
+    from mpiswarm_analysis.filaments.finding import FilamentCriteria
+    from mpiswarm_analysis.measure.fields import Fields
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Annulus
 
-from mpiswarm.arrays import FloatArray
+from mpiswarm_analysis.space.arrays import FloatArray
 
 _HUES = 360
 

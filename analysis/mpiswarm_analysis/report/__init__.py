@@ -7,7 +7,7 @@ from mpiswarm_analysis.comparison import compare_sweep, sweep_maps
 from mpiswarm_analysis.comparison.maps import DEFAULT_RESOLUTION
 from mpiswarm_analysis.comparison.runs import compare_source, open_run_source
 from mpiswarm_analysis.comparison.verdicts import DEFAULT_TOLERANCE
-from mpiswarm_analysis.output import PathLike, check_output, replacing
+from mpiswarm_analysis.io.output import PathLike, check_output, replacing
 from mpiswarm_analysis.report.markup import document
 from mpiswarm_analysis.report.run_page import run_page
 from mpiswarm_analysis.report.sweep_page import sweep_page

@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element, tostring
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mpiswarm._version import __version__
+from mpiswarm import __version__
 from mpiswarm_analysis.comparison.verdicts import VERDICTS
 from mpiswarm_analysis.plots.style import figure_of
 

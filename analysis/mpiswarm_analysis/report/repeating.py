@@ -7,10 +7,9 @@ from dataclasses import replace
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from mpiswarm.config import to_dict, to_toml
-from mpiswarm.parameters import GENERATED_STARTS, Config
+from mpiswarm import Config
+from mpiswarm.bridge import GENERATED_STARTS, as_text, to_dict, to_toml
 from mpiswarm.sweep import Sweep
-from mpiswarm.sweep.grid import as_text
 from mpiswarm_analysis.report.markup import element, table
 
 

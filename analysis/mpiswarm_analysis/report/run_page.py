@@ -7,15 +7,15 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from mpiswarm_analysis.arguments import with_error
 from mpiswarm_analysis.comparison.measurements import spread_frames
 from mpiswarm_analysis.comparison.predictions import Linear
 from mpiswarm_analysis.comparison.runs import RunComparison
 from mpiswarm_analysis.comparison.verdicts import QUANTITIES
 from mpiswarm_analysis.comparison.wording import run_notes, run_summary
-from mpiswarm_analysis.filaments import filament_series, find_filaments
-from mpiswarm_analysis.inputs import Frames, Source
-from mpiswarm_analysis.order import ORDER_PARAMETERS, order_series, summarise_order
+from mpiswarm_analysis.filaments.finding import filament_series, find_filaments
+from mpiswarm_analysis.io.output import with_error
+from mpiswarm_analysis.io.source import Frames, Source
+from mpiswarm_analysis.measure.order import ORDER_PARAMETERS, order_series, summarise_order
 from mpiswarm_analysis.plots.comparison import plot_comparison, plot_growth_rates
 from mpiswarm_analysis.plots.curves import plot_filament_series, plot_order
 from mpiswarm_analysis.plots.maps import plot_filaments, plot_snapshot

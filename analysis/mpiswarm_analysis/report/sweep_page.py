@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from xml.etree.ElementTree import Element
 
-from mpiswarm.errors import InputError
-from mpiswarm.sweep.grid import as_text, describe
+from mpiswarm import InputError
+from mpiswarm.bridge import as_text, describe
 from mpiswarm_analysis.comparison import (
     THEORIES,
     VERDICTS,
@@ -18,8 +18,8 @@ from mpiswarm_analysis.comparison import (
 from mpiswarm_analysis.comparison.measurements import spread_frames
 from mpiswarm_analysis.comparison.runs import open_run_source
 from mpiswarm_analysis.comparison.verdicts import OUTSIDE
-from mpiswarm_analysis.order import order_series
-from mpiswarm_analysis.phases import PHASES
+from mpiswarm_analysis.measure.order import order_series
+from mpiswarm_analysis.measure.phases import PHASES
 from mpiswarm_analysis.plots.comparison_maps import plot_sweep_maps, plot_sweep_verdicts
 from mpiswarm_analysis.plots.curves import plot_order
 from mpiswarm_analysis.plots.maps import plot_snapshot

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mpiswarm.arrays import FloatArray
-from mpiswarm.errors import InputError
-from mpiswarm.parameters import Config
+from mpiswarm import Config, InputError
+from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory.fastest import Search
 from mpiswarm_analysis.theory.homogeneous import polar_order_at
 from mpiswarm_analysis.theory.hydrodynamic import Hydrodynamics

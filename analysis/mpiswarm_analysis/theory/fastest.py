@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from mpiswarm import checks
-from mpiswarm.arrays import FloatArray
-from mpiswarm.parameters import Config, Curve
+from mpiswarm import Config, Curve
+from mpiswarm.bridge import checks
+from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory.kinetic import MAX_WAVENUMBER, TOLERANCE, Kinetic, Mode, State, finer
 from mpiswarm_analysis.theory.lattice import fastest_in_box
 from mpiswarm_analysis.theory.linearised import ACROSS

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from mpiswarm.arrays import FloatArray, IntArray
+from mpiswarm_analysis.space.arrays import FloatArray, IntArray
 from mpiswarm_analysis.theory.medium import ComplexArray, Medium
 
 

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.special import i0e, i1e
 
-from mpiswarm.arrays import FloatArray
-from mpiswarm.parameters import Config
+from mpiswarm import Config
+from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory.medium import Medium
 
 CRITICAL_KAPPA = 2.0

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
-from mpiswarm import checks
-from mpiswarm.arrays import FloatArray
-from mpiswarm.parameters import Config
+from mpiswarm import Config
+from mpiswarm.bridge import checks
+from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory.homogeneous import CRITICAL_KAPPA, polar_order_at
 from mpiswarm_analysis.theory.kinetic import State
 from mpiswarm_analysis.theory.medium import ComplexArray, Medium

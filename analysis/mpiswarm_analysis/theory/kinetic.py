@@ -9,10 +9,9 @@ from numpy.typing import ArrayLike
 from scipy.linalg import eig, solve_triangular
 from scipy.special import ive
 
-from mpiswarm import checks
-from mpiswarm.arrays import FloatArray
-from mpiswarm.errors import InputError
-from mpiswarm.parameters import Config
+from mpiswarm import Config, InputError
+from mpiswarm.bridge import checks
+from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory.forces import forces_along_x
 from mpiswarm_analysis.theory.homogeneous import CRITICAL_KAPPA, polar_order_at
 from mpiswarm_analysis.theory.linearised import Operator

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
-from mpiswarm.arrays import FloatArray
+from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory.peaks import Peak, Scan
 
 _WINDOW = 150

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mpiswarm.arrays import FloatArray
+from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory.forces import forces_along_x
 from mpiswarm_analysis.theory.homogeneous import harmonics
 from mpiswarm_analysis.theory.medium import ComplexArray, Medium

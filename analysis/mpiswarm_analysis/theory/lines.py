@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mpiswarm.arrays import FloatArray
-from mpiswarm.errors import InputError
-from mpiswarm.parameters import Config
+from mpiswarm import Config, InputError
+from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory.hydrodynamic import TRANSPORT, Hydrodynamics
 from mpiswarm_analysis.theory.medium import Medium
 from mpiswarm_analysis.theory.plane import Axis, Lines, Plane

@@ -8,10 +8,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from mpiswarm.arrays import FloatArray
-from mpiswarm.config import resolve
-from mpiswarm.errors import InputError
-from mpiswarm.parameters import Config, Curve, Model, strength_at
+from mpiswarm import Config, Curve, InputError, Model
+from mpiswarm.bridge import resolve, strength_at
+from mpiswarm_analysis.space.arrays import FloatArray
 
 ComplexArray = NDArray[np.complex128]
 

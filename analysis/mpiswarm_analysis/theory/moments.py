@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mpiswarm.arrays import FloatArray
+from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory.hydrodynamic import Hydrodynamics, fastest_first
 from mpiswarm_analysis.theory.kinetic import State
 from mpiswarm_analysis.theory.medium import ComplexArray

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter, minimum_filter
 from scipy.optimize import minimize, minimize_scalar
 
-from mpiswarm.arrays import FloatArray
+from mpiswarm_analysis.space.arrays import FloatArray
 
 Rates = Callable[[FloatArray, FloatArray], FloatArray]
 """Growth rates, shape (len(k), len(angles)), from wavenumbers and angles."""

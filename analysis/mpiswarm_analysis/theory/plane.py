@@ -6,11 +6,9 @@ import numpy as np
 from contourpy import contour_generator
 from numpy.typing import ArrayLike
 
-from mpiswarm import checks
-from mpiswarm.arrays import FloatArray
-from mpiswarm.config import resolve
-from mpiswarm.errors import InputError
-from mpiswarm.parameters import Config
+from mpiswarm import Config, InputError
+from mpiswarm.bridge import checks, resolve
+from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory.medium import Medium
 
 Axis = tuple[str, ArrayLike]

@@ -11,8 +11,8 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-from mpiswarm import checks
-from mpiswarm.errors import RunError
+from mpiswarm import RunError
+from mpiswarm.bridge import checks
 
 Mapper = Callable[..., Iterator[Any]]
 

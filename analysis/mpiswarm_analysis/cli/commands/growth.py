@@ -1,0 +1,123 @@
+"""Measure growth rates from particles: seed the leading kinetic mode, run an ensemble, and fit."""
+
+import argparse
+from collections.abc import Sequence
+
+from mpiswarm import Config, InputError
+from mpiswarm.bridge import checks, parse_axes
+from mpiswarm_analysis.cli.commands import theory_options
+from mpiswarm_analysis.growth import Growth, measure_growth
+from mpiswarm_analysis.growth.ensemble import growth_columns
+from mpiswarm_analysis.io.output import note, print_json, progress, write_csv
+from mpiswarm_analysis.theory import fastest_mode
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    theory_options.add_source(parser)
+    parser.add_argument("--k", help="wavenumbers, such as 1,2.5 or 0.5:4:8 (default: the fastest mode's)")
+    parser.add_argument(
+        "--angle", type=float, help="with --k: radians between k and the mean heading (default 0)"
+    )
+    parser.add_argument(
+        "--scale",
+        default="1",
+        metavar="F",
+        help="multiply the density and divide each mu by these, such as 1,10,100 (default 1)",
+    )
+    parser.add_argument("--pairs", type=int, default=8, help="pairs of runs for each rate (default 8)")
+    parser.add_argument(
+        "--particles", type=int, default=2000, help="particles in a run, at least (default 2000)"
+    )
+    parser.add_argument(
+        "--amplitude", type=float, default=0.1, help="relative depth of the wave (default 0.1)"
+    )
+    parser.add_argument(
+        "--duration", type=float, metavar="T", help="length of a run (default: from the rate)"
+    )
+    theory_options.add_state(parser)
+    theory_options.add_results(parser, "growth.png")
+
+
+def run(args: argparse.Namespace) -> None:
+    config = theory_options.configuration(args)
+    picture, table = theory_options.result_paths(args, config)
+    results = measure_growth(
+        config,
+        *_wavevectors(args, config),
+        scale=_numbers("--scale", args.scale),
+        pairs=args.pairs,
+        particles=args.particles,
+        amplitude=args.amplitude,
+        duration=args.duration,
+        state=args.state,
+        workers=args.workers,
+        progress=progress,
+    )
+    if args.json:
+        print_json({"modes": results})
+    else:
+        print(_table(results))
+    if table:
+        write_csv(table, growth_columns(results))
+        if picture:
+            from mpiswarm_analysis.plots.growth import plot_growth
+            from mpiswarm_analysis.plots.style import save
+
+            save(plot_growth(config, results, args.state), picture)
+        note(f"wrote {picture} and {table}" if picture else f"wrote {table}")
+
+
+def _numbers(option: str, text: str) -> tuple[float, ...]:
+    if not all(item.strip() for item in text.split(",")):
+        raise InputError(f"{option} lacks a value; write a list such as 1,2.5 or a range such as 0.5:4:8")
+    return checks.numbers(option, parse_axes([f"{option}={text}"])[option])
+
+
+def _wavevectors(args: argparse.Namespace, config: Config) -> tuple[tuple[float, ...], float]:
+    if args.k is not None:
+        return _numbers("--k", args.k), args.angle or 0.0
+    if args.angle is not None:
+        raise InputError("--angle needs --k; without both, the fastest mode is measured")
+    mode = fastest_mode(config, state=args.state)
+    if not mode.unstable:
+        raise InputError(
+            "no mode grows in this state; give wavenumbers to watch them decay, such as --k 1,2,3"
+        )
+    if args.state == "disordered" and mode.k * max(config.system.edges) < 1:
+        raise InputError(
+            "the fastest mode of the disordered state is uniform; give wavenumbers, such as --k 1,2"
+        )
+    return (mode.k,), mode.angle
+
+
+def _table(results: Sequence[Growth]) -> str:
+    rows = [
+        (
+            "k",
+            "scale",
+            "particles",
+            "kinetic",
+            f"at dt = {results[0].dt:g}",
+            "hydrodynamic",
+            "frequency",
+            "kinetic",
+            "",
+        )
+    ]
+    for r in results:
+        within = abs(r.growth_rate - r.stepped_growth_rate) / r.error
+        rows.append(
+            (
+                f"{r.k:.4g}",
+                f"{r.scale:g}",
+                f"{r.growth_rate:.4f} +- {r.error:.4f}",
+                f"{r.kinetic_growth_rate:.4f}",
+                f"{r.stepped_growth_rate:.4f}",
+                f"{r.hydrodynamic_growth_rate:.4f}{'' if r.hydrodynamic_valid else ' (not valid)'}",
+                f"{r.frequency:.3f} +- {r.frequency_error:.3f}",
+                f"{r.kinetic_frequency:.3f}",
+                f"{within:.1f} errors off at this dt" if r.resolved else "lost in noise: add --pairs",
+            )
+        )
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

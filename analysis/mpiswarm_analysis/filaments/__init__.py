@@ -1,0 +1,1 @@
+"""Finding filaments, and tracing their centre lines."""

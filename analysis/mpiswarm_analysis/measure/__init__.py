@@ -1,0 +1,1 @@
+"""Measurements: plain functions from the arrays of frames to frozen results."""

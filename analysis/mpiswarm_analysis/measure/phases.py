@@ -1,0 +1,143 @@
+"""A name for the state of a frame or run, and the numbers that decide it."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import astuple, dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mpiswarm import Frame, InputError
+from mpiswarm.bridge import cell_grid
+from mpiswarm_analysis.filaments.finding import FilamentCriteria, find_filaments
+from mpiswarm_analysis.measure.bands import find_bands
+from mpiswarm_analysis.measure.order import gas_floors
+from mpiswarm_analysis.measure.order_parameters import heading_sums, spatial_order
+from mpiswarm_analysis.space import loops
+from mpiswarm_analysis.space.cells import sort_into_cells
+from mpiswarm_analysis.space.periodic import Box, checked_angles, checked_positions, edges_of, unit_vectors
+
+PHASES = ("gas", "flock", "bands", "moving cluster", "clusters", "filaments")
+
+_FILAMENT_FRACTION = 0.2
+_POLAR_ORDER, _POLAR_FLOORS = 0.3, 3.0
+_PATCHY, _LOCAL_POLAR, _FLOCKING = 0.3, 0.5, 0.7
+_CLUSTERED, _CONDENSED = 2.0, 4.0
+_BAND_ALIGNMENT = 0.7
+
+
+@dataclass(frozen=True)
+class PhaseNumbers:
+    """The measurements behind a phase label.
+
+    `local_polar` and `local_nematic` are ⟨cos Δφ⟩ and ⟨cos 2Δφ⟩ between neighbours within l_s.
+    `compression` is M^(Ψ - floor) for Ψ's M cells: by what factor the particles have shrunk the area that a
+    random gas would cover. `band_alignment` is |cos| of the angle between the mean heading and the bands'
+    normal, or 0 without bands.
+    """
+
+    polar_order: float
+    polar_floor: float
+    spatial_order: float
+    spatial_floor: float
+    nematic_order: float
+    local_polar: float
+    local_nematic: float
+    compression: float
+    filament_fraction: float
+    band_contrast: float
+    band_share: float
+    band_alignment: float
+
+
+@dataclass(frozen=True)
+class Phase:
+    """One of `PHASES`, with the `reason` in words. `shares` is the part of the frames that got each label."""
+
+    label: str
+    reason: str
+    numbers: PhaseNumbers
+    shares: dict[str, float]
+
+
+def classify_phase(
+    position: ArrayLike,
+    angle: ArrayLike,
+    box: Box,
+    l_s: float = 1.0,
+    criteria: FilamentCriteria | None = None,
+) -> Phase:
+    """Label one frame of positions (N, 2) and headings (N,). docs/analysis.md lists the rules."""
+    edges = edges_of(box)
+    points = checked_positions(position, edges)
+    headings = checked_angles(angle, len(points))
+    floors = gas_floors(len(points), box, l_s)
+    polar, nematic = (total / len(points) for total in heading_sums(headings))
+    spatial = spatial_order(points, box, l_s)
+    cells = sort_into_cells(points, edges, l_s)
+    pairs, cos, cos2 = loops.pair_sums(cells, unit_vectors(headings[cells.order]), 1)[0]
+    # A handful of pairs would make a dilute gas look aligned by chance.
+    local_polar, local_nematic = (cos / pairs, cos2 / pairs) if pairs >= 60 else (math.nan, math.nan)
+    bands = find_bands(points, headings, box, l_s)
+    numbers = PhaseNumbers(
+        polar_order=abs(polar),
+        polar_floor=floors.polar_order,
+        spatial_order=spatial,
+        spatial_floor=floors.spatial_order,
+        nematic_order=abs(nematic),
+        local_polar=float(local_polar),
+        local_nematic=float(local_nematic),
+        compression=math.prod(cell_grid(box, l_s)) ** (spatial - floors.spatial_order),
+        filament_fraction=find_filaments(points, headings, box, l_s, criteria).fraction,
+        band_contrast=bands.contrast,
+        band_share=bands.share,
+        band_alignment=abs(math.cos(np.angle(polar) - bands.direction)) if bands.found else 0.0,
+    )
+    label, reason = _decide(numbers)
+    return Phase(label, reason, numbers, {label: 1.0})
+
+
+def prevailing_phase(
+    frames: Iterable[Frame], l_s: float = 1.0, criteria: FilamentCriteria | None = None
+) -> Phase:
+    """Return the label that most frames get (the later one in a tie), with its frames' mean numbers."""
+    return majority(
+        [classify_phase(frame.position, frame.angle, frame.box, l_s, criteria) for frame in frames]
+    )
+
+
+def majority(phases: list[Phase]) -> Phase:
+    """Combine the labels of successive frames as `prevailing_phase` describes."""
+    if not phases:
+        raise InputError("a phase label needs at least one frame")
+    if len(phases) == 1:
+        return phases[0]
+    votes = Counter(phase.label for phase in reversed(phases)).most_common()
+    label, count = votes[0]
+    agreeing = [phase for phase in phases if phase.label == label]
+    numbers = PhaseNumbers(*np.mean([astuple(phase.numbers) for phase in agreeing], axis=0).tolist())
+    reason = f"{count} of {len(phases)} frames; in the last of them, {agreeing[-1].reason}"
+    return Phase(label, reason, numbers, {name: n / len(phases) for name, n in votes})
+
+
+def _decide(numbers: PhaseNumbers) -> tuple[str, str]:
+    if numbers.filament_fraction >= _FILAMENT_FRACTION:
+        return "filaments", f"{numbers.filament_fraction:.0%} of the particles are in filaments"
+    ordered = numbers.polar_order >= max(_POLAR_ORDER, min(0.95, _POLAR_FLOORS * numbers.polar_floor))
+    order = f"Φ = {numbers.polar_order:.2f} (gas {numbers.polar_floor:.2g})"
+    if math.isfinite(numbers.local_polar):
+        order += f", neighbours' cos Δφ = {numbers.local_polar:.2f}"
+    packing = f"compression {numbers.compression:.1f}"
+    clustered = numbers.compression >= _CLUSTERED
+    if not (ordered or numbers.local_polar >= (_LOCAL_POLAR if clustered else _FLOCKING)):
+        if clustered:
+            return "clusters", f"{order}, {packing}"
+        patches = "; aligned in patches, but not as a whole" if numbers.local_polar >= _PATCHY else ""
+        return "gas", f"{order}, {packing}{patches}"
+    if ordered and numbers.band_alignment >= _BAND_ALIGNMENT:
+        return (
+            "bands",
+            f"{order}, and {numbers.band_share:.0%} of the density variance is one travelling wave",
+        )
+    return "moving cluster" if numbers.compression >= _CONDENSED else "flock", f"{order}, {packing}"

@@ -1,0 +1,1 @@
+"""The box, and the search for neighbours in it."""

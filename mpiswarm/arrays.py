@@ -1,9 +1,0 @@
-"""Names for the array types that both packages pass around."""
-
-from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
-
-FloatArray = NDArray[np.float64]
-IntArray = NDArray[np.integer[Any]]

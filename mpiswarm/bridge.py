@@ -1,0 +1,81 @@
+"""All that `mpiswarm_analysis` uses of the simulator beyond its public API.
+
+The two packages are released together, so these names are no promise to users.
+"""
+
+from mpiswarm.cli.options import add_walltime
+from mpiswarm.config import (
+    GENERATED_STARTS,
+    PHYSICS_KEYS,
+    as_text,
+    checks,
+    differences,
+    parse_overrides,
+    strength_at,
+    to_dict,
+    to_toml,
+)
+from mpiswarm.config.checks import suggestion
+from mpiswarm.config.presets import jobs_folder, preset_path
+from mpiswarm.config.text import read_text
+from mpiswarm.engine.geometry import cell_grid
+from mpiswarm.errors import EXIT_BAD_INPUT, EXIT_FAILURE, EXIT_RESUMABLE
+from mpiswarm.frame import ORDERS
+from mpiswarm.io.runfile import is_run_file
+from mpiswarm.io.series import time_weights
+from mpiswarm.io.starts import resolve
+from mpiswarm.kernels.cache import cache_folder, caching_in
+from mpiswarm.laws import Law, at_time, evaluate, law_of, scheduled_keys
+from mpiswarm.operations.driver import resume_run, start_run
+from mpiswarm.operations.stopping import StopRequest
+from mpiswarm.parallel.communicator import Communicator
+from mpiswarm.parallel.launch import aborting_on_failure, world
+from mpiswarm.sweep.grid import MAX_POINTS, Values, describe, identity, parse_axes
+from mpiswarm.sweep.planning import plan
+from mpiswarm.sweep.running import Launch, work
+
+__all__ = [
+    "EXIT_BAD_INPUT",
+    "EXIT_FAILURE",
+    "EXIT_RESUMABLE",
+    "GENERATED_STARTS",
+    "MAX_POINTS",
+    "ORDERS",
+    "PHYSICS_KEYS",
+    "Communicator",
+    "Launch",
+    "Law",
+    "StopRequest",
+    "Values",
+    "aborting_on_failure",
+    "add_walltime",
+    "as_text",
+    "at_time",
+    "cache_folder",
+    "caching_in",
+    "cell_grid",
+    "checks",
+    "describe",
+    "differences",
+    "evaluate",
+    "identity",
+    "is_run_file",
+    "jobs_folder",
+    "law_of",
+    "parse_axes",
+    "parse_overrides",
+    "plan",
+    "preset_path",
+    "read_text",
+    "resolve",
+    "resume_run",
+    "scheduled_keys",
+    "start_run",
+    "strength_at",
+    "suggestion",
+    "time_weights",
+    "to_dict",
+    "to_toml",
+    "work",
+    "world",
+]

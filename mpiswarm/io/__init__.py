@@ -1,0 +1,1 @@
+"""Run files, tables and starts. Reading loads neither numba nor MPI."""

@@ -1,0 +1,8 @@
+"""The run file: one H5MD file that holds a run's frames, observables and configuration.
+
+Reading never loads MPI. Writing is in `mpiswarm.io.runfile.writer`; docs/file-format.md describes the format.
+"""
+
+from mpiswarm.io.runfile.reader import Observables, RunFile, is_run_file, open_run
+
+__all__ = ["Observables", "RunFile", "is_run_file", "open_run"]

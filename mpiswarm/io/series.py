@@ -1,0 +1,120 @@
+"""What a run records at every sample, whether into memory or into a file."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mpiswarm.config.checks import suggestion
+from mpiswarm.errors import InputError
+from mpiswarm.frame import ORDERS, FloatArray, Frame, IntArray
+
+Sample = Mapping[str, float | FloatArray]
+"""The observables at one step. The names are `ORDERS`, the user's own, and such as "prey/polar_order"."""
+
+
+class UnknownObservable(InputError, KeyError):
+    """A name that the run did not record."""
+
+    __str__ = InputError.__str__
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Observables:
+    """What a run recorded, with one row for each sample.
+
+    `observables["name"]` gives any of `names`, and NaN at a sample that lacks it. `others` holds all but the
+    three order parameters: the user's own, and those of each species, such as "prey/polar_order".
+    """
+
+    step: IntArray
+    time: FloatArray
+    polar_order: FloatArray
+    spatial_order: FloatArray
+    nematic_order: FloatArray
+    others: Mapping[str, FloatArray] = field(default_factory=dict)
+
+    @classmethod
+    def of_samples(cls, steps: Sequence[int], samples: Sequence[Sample], dt: float) -> Self:
+        """Return the series of samples that all have the same names."""
+        series = {name: np.array([sample[name] for sample in samples], dtype=float) for name in samples[0]}
+        step = np.array(steps, dtype=np.int64)
+        polar, spatial, nematic = (series.pop(name) for name in ORDERS)
+        return cls(step, step.astype(np.float64) * dt, polar, spatial, nematic, series)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The names of all series."""
+        return (*ORDERS, *self.others)
+
+    def of_species(self, name: str) -> Self:
+        """Return the order parameters of one species."""
+        polar, spatial, nematic = (self[f"{name}/{order}"] for order in ORDERS)
+        return type(self)(self.step, self.time, polar, spatial, nematic)
+
+    def __getitem__(self, name: str) -> FloatArray:
+        if name not in self.names:
+            raise UnknownObservable(
+                f"the run has no observable {name!r}; {suggestion(str(name), self.names)}"
+            )
+        return self.others[name] if name in self.others else getattr(self, name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.names
+
+    def __getattr__(self, name: str) -> Any:
+        if name in vars(self).get("others", ()):
+            return self.others[name]
+        raise AttributeError(f"the run has no observable {name!r}")
+
+    def __repr__(self) -> str:
+        return f"<Observables: {len(self.step)} samples of {', '.join(self.names)}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Tracks:
+    """The first `output.track` particles at every sample, as a sequence of frames.
+
+    `position` and `image` are (samples, particles, 2), and `angle` is (samples, particles).
+    """
+
+    step: IntArray
+    time: FloatArray
+    position: FloatArray
+    angle: FloatArray
+    image: IntArray
+    box: tuple[float, float]
+    species: IntArray | None = None
+    species_names: tuple[str, ...] = ()
+
+    @property
+    def unwrapped(self) -> FloatArray:
+        """The positions along unbroken paths."""
+        return self.position + self.image * np.array(self.box)
+
+    def __len__(self) -> int:
+        return len(self.step)
+
+    def __getitem__(self, index: int) -> Frame:
+        state = self.position[index], self.angle[index], self.image[index]
+        step, time = int(self.step[index]), float(self.time[index])
+        return Frame(*state, self.box, step, time, self.species, self.species_names)
+
+    def __repr__(self) -> str:
+        return f"<Tracks: {self.angle.shape[1]} particles at {len(self)} samples>"
+
+
+def time_weights(times: ArrayLike) -> FloatArray:
+    """Return the share of the time that each of the rising `times` stands for. The shares add up to 1.
+
+    A sample reaches halfway to its neighbours, and the first and last half a usual gap outwards, so that
+    evenly spaced samples weigh the same.
+    """
+    gaps = np.diff(np.asarray(times, dtype=np.float64))
+    if not gaps.any():
+        return np.full(np.size(times), 1 / max(1, np.size(times)))
+    before, after = np.minimum(gaps[[0, -1]], np.median(gaps))
+    weights = np.append(before, gaps) + np.append(gaps, after)
+    return weights / weights.sum()

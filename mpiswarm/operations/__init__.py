@@ -1,0 +1,1 @@
+"""What happens between steps, each on a schedule: observing, writing, and deciding whether to stop."""

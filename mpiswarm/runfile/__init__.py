@@ -1,8 +1,0 @@
-"""The run file: one H5MD file that holds a run's frames, observables and configuration.
-
-Reading never loads MPI. Writing is in `mpiswarm.runfile.writer`; docs/file-format.md describes the format.
-"""
-
-from mpiswarm.runfile.reader import Observables, RunFile, is_run_file, open_run
-
-__all__ = ["Observables", "RunFile", "is_run_file", "open_run"]
