@@ -14,7 +14,7 @@ from mpiswarm_analysis.space.arrays import FloatArray
 
 ComplexArray = NDArray[np.complex128]
 
-_SMALLEST_NOISE = 1e-30
+SMALLEST_NOISE = 1e-30
 
 
 class OutsideTheory(InputError):
@@ -34,7 +34,7 @@ class Medium:
                 "model.normalize = true lies outside the theory, which sums the forces without dividing by "
                 "the number of neighbours; set model.normalize = false"
             )
-        if self.model.d_phi < _SMALLEST_NOISE:
+        if self.model.d_phi < SMALLEST_NOISE:
             raise OutsideTheory(
                 f"model.d_phi = {self.model.d_phi:g} lies outside the theory, which needs noise to damp the "
                 "high angular modes; give a d_phi above 0"

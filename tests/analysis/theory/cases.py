@@ -32,3 +32,22 @@ def at_kappa(kappa, total=0.0, **model):
     """Return the paper's parameters with the given κ and mu_m + mu_a."""
     difference = kappa * 2 / POINTS["F"]["kappa"]  # at F the difference is 2
     return paper(mu_a=(total - difference) / 2, mu_m=(total + difference) / 2, **model)
+
+
+def typed(torque, *, density=2.0, box=10.0, species=None, **model):
+    """Return a configuration with a formula, by default with s0 = 1 and d_r = 0.5."""
+    system = System(box=box, species=species, seed=1) if species else System(box=box, density=density, seed=1)
+    return Config(model=Model(torque=torque, **{"s0": 1.0, "d_r": 0.5} | model), system=system)
+
+
+def as_formula(config):
+    """Return a configuration of the selective law with that law typed out."""
+    old = config.model
+    model = Model(
+        s0=old.s0,
+        d_phi=old.d_phi,
+        l_s=old.l_s,
+        torque="where(r < l_c, -mu_r, where(v > 0, mu_m, mu_a) * abs(v)) * sin(alpha) / s0",
+        parameters={name: float(getattr(old, name)) for name in ("l_c", "mu_r", "mu_a", "mu_m")},
+    )
+    return Config(model=model, system=config.system, run=config.run)
