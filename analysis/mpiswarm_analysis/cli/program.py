@@ -7,8 +7,10 @@ import argparse
 import os
 import re
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib import import_module
+from typing import Any
 
 from mpiswarm import SwarmError, __version__
 from mpiswarm.bridge import EXIT_BAD_INPUT, EXIT_FAILURE, suggestion
@@ -51,6 +53,19 @@ COMMANDS = {
 _SUMMARIES = {name: summary for group in COMMANDS.values() for name, summary in group.items()}
 
 
+class _Parser(argparse.ArgumentParser):
+    """Takes the keywords of every command in any letter case."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        # Let -1e-3 and -1:1:21 be values; argparse takes only plain negative numbers for such.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def _get_value(self, action: argparse.Action, word: str) -> Any:
+        keywords = {choice.lower(): choice for choice in action.choices or () if isinstance(choice, str)}
+        return super()._get_value(action, keywords.get(word.lower(), word))
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
@@ -60,12 +75,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     if words[0] == "--version":
         print(f"{_PROGRAM} {__version__}")
         return 0
-    if words[0] not in _SUMMARIES:
+    if words[0].lower() not in _SUMMARIES:
         return _fail(
             f"unknown command {words[0]!r}; {suggestion(words[0], list(_SUMMARIES))}", EXIT_BAD_INPUT
         )
     try:
-        return _run(words[0], words[1:])
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            return _run(words[0].lower(), words[1:])
     except SwarmError as error:
         return _fail(str(error), error.exit_status)
     except KeyboardInterrupt:
@@ -85,11 +102,9 @@ def _run(name: str, words: list[str]) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     command = import_module(f"mpiswarm_analysis.cli.commands.{name.replace('-', '_')}")
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog=f"{_PROGRAM} {name}", description=command.__doc__ or _SUMMARIES[name], allow_abbrev=False
     )
-    # Let -1e-3 and -1:1:21 be values; argparse takes only plain negative numbers for such.
-    parser._negative_number_matcher = re.compile(r"-\.?\d")
     command.add_arguments(parser)
     try:
         args = parser.parse_args(words)
@@ -108,5 +123,10 @@ def _overview() -> str:
 
 
 def _fail(message: str, status: int) -> int:
-    print(f"{_PROGRAM}: error: {message}", file=sys.stderr)
+    _say("error", message)
     return status
+
+
+def _say(kind: str, message: object) -> None:
+    text = " ".join(str(message).split("\n")) if kind == "warning" else message
+    print(f"{_PROGRAM}: {kind}: {text}", file=sys.stderr, flush=True)

@@ -81,8 +81,12 @@ def order_series(source: Source, frames: Iterable[int] | None = None) -> OrderSe
     if frames is None and source.run is not None and source.l_s == source.run.config.model.l_s:
         recorded = source.run.observables
         if len(recorded.time):
-            columns = (recorded.polar_order, recorded.spatial_order, recorded.nematic_order)
-            return OrderSeries(recorded.time, *columns, source.n, floors)
+            columns = (
+                recorded.polar_order.copy(),
+                recorded.spatial_order.copy(),
+                recorded.nematic_order.copy(),
+            )
+            return OrderSeries(recorded.time.copy(), *columns, source.n, floors)
     indices = list(range(len(source)) if frames is None else frames)
     values = np.array(list(_measure(source, indices))).reshape(-1, 3)
     return OrderSeries(source.times[indices], values[:, 0], values[:, 1], values[:, 2], source.n, floors)
@@ -95,13 +99,13 @@ def summarise_order(
     if not len(series.time):
         raise InputError("the series has no samples yet; let the run go on")
     chosen = in_window(series.time, start, stop, "sample")
-    polar = series.polar_order[chosen]
+    polar, time = series.polar_order[chosen], series.time[chosen]
     return OrderSummary(
-        polar_order=time_mean(polar),
-        spatial_order=time_mean(series.spatial_order[chosen]),
-        nematic_order=time_mean(series.nematic_order[chosen]),
-        susceptibility=susceptibility(polar, series.n),
-        binder_cumulant=binder_cumulant(polar),
+        polar_order=time_mean(polar, time),
+        spatial_order=time_mean(series.spatial_order[chosen], time),
+        nematic_order=time_mean(series.nematic_order[chosen], time),
+        susceptibility=susceptibility(polar, series.n, time),
+        binder_cumulant=binder_cumulant(polar, time),
         floors=series.floors,
         start=float(series.time[chosen[0]]),
         stop=float(series.time[chosen[-1]]),

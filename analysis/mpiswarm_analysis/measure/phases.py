@@ -1,7 +1,6 @@
 """A name for the state of a frame or run, and the numbers that decide it."""
 
 import math
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import astuple, dataclass
 
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike
 from mpiswarm import Frame, InputError
 from mpiswarm.bridge import cell_grid
 from mpiswarm_analysis.filaments.finding import FilamentCriteria, find_filaments
+from mpiswarm_analysis.measure.averages import frame_weights
 from mpiswarm_analysis.measure.bands import find_bands
 from mpiswarm_analysis.measure.order import gas_floors
 from mpiswarm_analysis.measure.order_parameters import heading_sums, spatial_order
@@ -53,7 +53,7 @@ class PhaseNumbers:
 
 @dataclass(frozen=True)
 class Phase:
-    """One of `PHASES`, with the `reason` in words. `shares` is the part of the frames that got each label."""
+    """One of `PHASES`, with the `reason` in words. `shares` is the part of the time that each label held."""
 
     label: str
     reason: str
@@ -101,24 +101,33 @@ def classify_phase(
 def prevailing_phase(
     frames: Iterable[Frame], l_s: float = 1.0, criteria: FilamentCriteria | None = None
 ) -> Phase:
-    """Return the label that most frames get (the later one in a tie), with its frames' mean numbers."""
-    return majority(
-        [classify_phase(frame.position, frame.angle, frame.box, l_s, criteria) for frame in frames]
-    )
+    """Return the label that holds for most of the time (the later one in a tie), with its mean numbers."""
+    phases, times = [], []
+    for frame in frames:
+        phases.append(classify_phase(frame.position, frame.angle, frame.box, l_s, criteria))
+        times.append(frame.time)
+    return majority(phases, times)
 
 
-def majority(phases: list[Phase]) -> Phase:
-    """Combine the labels of successive frames as `prevailing_phase` describes."""
+def majority(phases: list[Phase], times: ArrayLike | None = None) -> Phase:
+    """Combine the labels of frames at some `times`, by default evenly spaced, as `prevailing_phase` does."""
     if not phases:
         raise InputError("a phase label needs at least one frame")
     if len(phases) == 1:
         return phases[0]
-    votes = Counter(phase.label for phase in reversed(phases)).most_common()
-    label, count = votes[0]
+    weights = frame_weights(np.arange(len(phases)) if times is None else times)
+    labels = np.array([phase.label for phase in phases])
+    # Rounding must not break a tie.
+    votes = {phase.label: round(math.fsum(weights[labels == phase.label]), 12) for phase in reversed(phases)}
+    shares = dict(sorted(votes.items(), key=lambda vote: -vote[1]))
+    label = next(iter(shares))
     agreeing = [phase for phase in phases if phase.label == label]
-    numbers = PhaseNumbers(*np.mean([astuple(phase.numbers) for phase in agreeing], axis=0).tolist())
-    reason = f"{count} of {len(phases)} frames; in the last of them, {agreeing[-1].reason}"
-    return Phase(label, reason, numbers, {name: n / len(phases) for name, n in votes})
+    rows = [astuple(phase.numbers) for phase in agreeing]
+    numbers = PhaseNumbers(*np.average(rows, axis=0, weights=weights[labels == label]).tolist())
+    reason = f"{len(agreeing)} of {len(phases)} frames"
+    if abs(shares[label] - len(agreeing) / len(phases)) > 0.01:
+        reason += f" and {shares[label]:.0%} of the time"
+    return Phase(label, f"{reason}; in the last of them, {agreeing[-1].reason}", numbers, shares)
 
 
 def _decide(numbers: PhaseNumbers) -> tuple[str, str]:

@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from analysis.shapes import gas
+from mpiswarm.bridge import time_weights
 from mpiswarm.errors import InputError
 from mpiswarm_analysis import (
     binder_cumulant,
@@ -12,6 +15,7 @@ from mpiswarm_analysis import (
     susceptibility,
     time_mean,
 )
+from mpiswarm_analysis.measure.averages import RunningMean
 
 
 def correlated(seed, rows, n, memory):
@@ -64,3 +68,31 @@ def test_the_floors_are_the_means_of_random_gases(n, box):
         (floors.spatial_order, [spatial_order(position, box, 1) for position, _ in states]),
     ):
         assert floor == pytest.approx(np.mean(values), abs=4 * np.std(values) / 300**0.5 + 1e-9)
+
+
+UNEVEN = np.concatenate([np.arange(0, 1500), np.arange(1500, 3001, 15)])
+
+
+def test_a_mean_is_that_over_time_however_the_samples_are_spread():
+    phi = 0.2 + 0.6 * UNEVEN / 3000  # even on (0.2, 0.8), but most samples lie below 0.5
+    second, fourth = ((0.8**p - 0.2**p) / (0.6 * p) for p in (3, 5))
+    assert time_mean(phi, UNEVEN).mean == pytest.approx(0.5, rel=1e-3)
+    assert susceptibility(phi, 100, UNEVEN).value == pytest.approx(100 * 0.6**2 / 12, rel=2e-3)
+    assert binder_cumulant(phi, UNEVEN).value == pytest.approx(1 - fourth / (3 * second**2), rel=1e-3)
+    with pytest.raises(InputError, match="rising order"):
+        time_mean(phi, UNEVEN[::-1])
+
+
+def test_the_error_of_uneven_samples_is_the_scatter_of_their_means():
+    means = [time_mean(series[UNEVEN], UNEVEN) for series in correlated(5, 400, 3001, 0.9)]
+    assert np.mean([mean.error for mean in means]) == pytest.approx(np.std([m.mean for m in means]), rel=0.1)
+    assert np.mean([mean.drifting for mean in means]) <= 0.05
+
+
+@given(st.lists(st.floats(0.01, 100), min_size=1, max_size=12), st.booleans())
+def test_a_running_mean_is_the_mean_of_all_arrays_at_once(gaps, ensemble):
+    times = np.cumsum(gaps) * (not ensemble)
+    values, running = np.random.default_rng(6).random((len(gaps), 3)), RunningMean()
+    for time, value in zip(times, values, strict=True):
+        running.add(time, value)
+    assert running.mean() == pytest.approx(time_weights(times) @ values)

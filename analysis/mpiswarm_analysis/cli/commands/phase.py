@@ -24,7 +24,7 @@ def run(args: Namespace) -> None:
     with arguments.open_source(args) as source:
         frames = arguments.chosen_frames(source, args)
         phases = [analysis.classify_phase(f.position, f.angle, f.box, source.l_s, criteria) for f in frames]
-        phase = majority(phases)
+        phase = majority(phases, frames.times)
         numbers = asdict(phase.numbers)
 
         def picture() -> "Axes":
