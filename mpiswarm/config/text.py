@@ -21,18 +21,19 @@ _BINARY_KINDS = (
 )
 _UNDECODED = re.compile("[\udc80-\udcff]")
 # Everything up to the first # that stands outside quotes.
-_BEFORE_COMMENT = re.compile(r"""(?:[^#"']|"(?:\\.|[^"\\])*"|'[^']*')*#""")
+_BEFORE_COMMENT = re.compile(r"""(?:[^#"']|"(?:\\.|[^"\\])*+"|'[^']*+')*+#""")
 # Text pasted from a web page or a PDF has no-break spaces. Those inside quotes are kept.
-_ODD_SPACE = re.compile(r"""("(?:\\.|[^"\\\n])*"|'[^'\n]*')|[\u00a0\u2000-\u200b\u202f\u3000]""")
+_ODD_SPACE = re.compile(r"""("(?:\\.|[^"\\\n])*+"?|'[^'\n]*+'?)|[\u00a0\u2000-\u200b\u202f\u3000]""")
 
 
-def read_text(path: Path, *, lossy: bool = False) -> str:
+def read_text(path: Path, *, lossy: bool = False, longest_line: int = 2**23) -> str:
     """Return a file's text with Unix line ends and no byte-order mark.
 
     A legacy code page cannot be told from another, so its letters become U+FFFD. That is accepted in
     `#` comments, and anywhere if `lossy`, which suits a caller that reads only numbers and known words.
+    A line far beyond `longest_line` bytes is refused before it has been read.
     """
-    data = _read_bytes(path)
+    data = _read_bytes(path, longest_line)
     encoding = _encoding(data)
     try:
         text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "strict")
@@ -51,7 +52,7 @@ def read_text(path: Path, *, lossy: bool = False) -> str:
     return _UNDECODED.sub("\ufffd", text)
 
 
-def _read_bytes(path: Path) -> bytes:
+def _read_bytes(path: Path, longest_line: int) -> bytearray:
     try:
         with path.open("rb") as file:
             # The head comes first, so that a run file of many gigabytes is refused without being read.
@@ -61,12 +62,21 @@ def _read_bytes(path: Path) -> bytes:
                     raise InputError(f"{path} is {kind}, not text; give a plain text file")
             if b"\0" in head and _encoding(head) == "utf-8":
                 raise InputError(f"{path} is a binary file, not text; give a plain text file")
-            return head + file.read()
+            data = bytearray(head)
+            while piece := file.read(longest_line):
+                if len(piece) == longest_line and b"\n" not in piece and b"\r" not in piece:
+                    line = 1 + max(data.count(b"\n"), data.count(b"\r"))
+                    raise InputError(
+                        f"{path}, line {line} is over {longest_line / 1e6:.0f} MB long; give a text file "
+                        "with a line break after each row"
+                    )
+                data += piece
+            return data
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
 
 
-def _encoding(data: bytes) -> str:
+def _encoding(data: bytes | bytearray) -> str:
     for mark, name in _MARKS:
         if data.startswith(mark):
             return name
