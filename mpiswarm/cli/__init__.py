@@ -22,6 +22,7 @@ COMMANDS = {
     "status": "show the state of each point of a sweep",
     "job": "write and submit a SLURM job",
 }
+_ON_RANKS = ("run", "resume", "sweep")
 _EXIT_INTERRUPTED = 130
 
 
@@ -31,10 +32,13 @@ class _Parser(argparse.ArgumentParser):
         # Let -1e-3 and -1:1:21 be values; argparse takes only plain negative numbers for such.
         self._negative_number_matcher = re.compile(r"-\.?\d")
 
-    def error(self, message: str) -> NoReturn:
-        from mpiswarm.parallel.launch import world
+    def add_argument(self, *names: str, **options: Any) -> argparse.Action:
+        if "choices" in options and "type" not in options:
+            words = {word.lower(): word for word in options["choices"]}
+            options["type"] = lambda text: words.get(text.lower(), text)
+        return super().add_argument(*names, **options)
 
-        world()  # so that one rank speaks, and the others wait for it
+    def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see `{self.prog} --help`")
 
 
@@ -68,6 +72,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(words: list[str]) -> int:
+    if words and words[0].lower() in COMMANDS:
+        words[0] = words[0].lower()
     parser = _Parser(prog="mpiswarm", description="Self-propelled particles with selective forces, on MPI.")
     parser.add_argument("--version", action="version", version=f"mpiswarm {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -77,7 +83,14 @@ def _run(words: list[str]) -> int:
             command = import_module(f"mpiswarm.cli.{name}")
             subparser.description = command.__doc__
             command.add_arguments(subparser)
-    args = parser.parse_args(words)
+    try:
+        args = parser.parse_args(words)
+    except InputError:
+        if words and words[0] in _ON_RANKS:
+            from mpiswarm.parallel.launch import world
+
+            world()  # so that one rank speaks, and the others wait for it
+        raise
     status: int = command.run(args)
     sys.stdout.flush()
     return status

@@ -26,10 +26,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    team = world()
-    facts = _installation(team.size) if args.path is None else team.by_root(lambda: _summary(args.path))
-    if team.is_root:
-        print(json.dumps(facts) if args.json else "\n".join(f"{k:<15}{_text(v)}" for k, v in facts.items()))
+    if args.path is not None:
+        facts = _summary(args.path)
+    else:
+        # Here joining the ranks is the point: it shows whether a launcher suits the MPI in use.
+        team = world()
+        if not team.is_root:
+            return 0
+        facts = _installation(team.size)
+    print(json.dumps(facts) if args.json else "\n".join(f"{k:<14} {_text(v)}" for k, v in facts.items()))
     return 0
 
 

@@ -1,29 +1,51 @@
-"""Joining the ranks that a launcher started, and ending them all when one fails."""
+"""Joining the ranks that a launcher started."""
 
-import math
 import os
 import sys
-import time
-import traceback
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import suppress
+from pathlib import Path
 from types import ModuleType
+from typing import TYPE_CHECKING
 
-from mpiswarm.errors import EXIT_FAILURE, InputError, SwarmError
+from mpiswarm.errors import InputError
 from mpiswarm.parallel.communicator import Communicator
+from mpiswarm.parallel.ending import aborting_on_failure, end_all_on_error, running_mpi
 
-# SLURM_NTASKS is left out: it is also set for a program that a job script starts without srun.
-_SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+__all__ = [
+    "aborting_on_failure",
+    "end_all_on_error",
+    "is_speaker",
+    "library_name",
+    "load_mpi",
+    "team_of",
+    "world",
+]
+
+_OPEN_MPI_SIZE = "OMPI_COMM_WORLD_SIZE"
+# Under `-pmi-port`, MPICH's mpiexec says only how many ranks share this node.
+_MPIEXEC_SIZES = ("PMI_SIZE", _OPEN_MPI_SIZE, "MPI_LOCALNRANKS")
+# SLURM_NTASKS will not do: it is also set for a program that a job script starts without srun.
+_SRUN_SIZE = "SLURM_STEP_NUM_TASKS"
 # These launchers do not say how many ranks they started.
-_RANK_VARIABLES = ("PMIX_RANK", "PALS_RANKID", "ALPS_APP_PE", "PMI_RANK", "PMI_ID")
+_RANK_VARIABLES = ("PMIX_RANK", "PALS_RANKID", "ALPS_APP_PE", "PMI_RANK")
+
+
+def team_of(comm: "Intracomm | None") -> Communicator:
+    """Return the ranks of a user's communicator, or with None all of this launch. Collective."""
+    if comm is None:
+        return world()
+    team = Communicator(comm)
+    end_all_on_error(comm)
+    return team
 
 
 def world() -> Communicator:
     """Return all ranks of this launch. A process that no launcher started loads no MPI."""
-    sizes = {name: int(text) for name in _SIZE_VARIABLES if (text := os.environ.get(name, "")).isdecimal()}
-    name, expected = max(sizes.items(), key=lambda item: item[1], default=("", 1))
-    unknown = not sizes and any(variable in os.environ for variable in _RANK_VARIABLES)
-    if expected <= 1 and not unknown and _running_mpi() is None:
+    name, expected = _announced()
+    if expected == 1 and running_mpi() is None:
         return Communicator()
     mpi = load_mpi()
     if mpi is None:
@@ -31,22 +53,66 @@ def world() -> Communicator:
             "a launcher started this process, but mpi4py finds no MPI library; load your site's MPI module, "
             "or pip install 'mpiswarm[mpich]'"
         )
-    if expected > 1 and mpi.COMM_WORLD.size == 1:
-        raise InputError(
-            f"the launcher started {expected} processes ({name}), but each believes it is rank 0 of 1: the "
-            f"launcher does not belong to the MPI in use, {library_name(mpi)}; use that MPI's own mpiexec, "
-            "srun --mpi=pmi2 for MPICH or srun --mpi=pmix for Open MPI, or set MPI4PY_LIBMPI"
-        )
-    return Communicator(mpi.COMM_WORLD)
+    if not mpi.Is_initialized():
+        # Checked first, since MPICH ends the process when it meets Open MPI's launcher.
+        if _OPEN_MPI_SIZE in os.environ and mpi.get_vendor()[0] == "MPICH":
+            raise _mismatch(mpi, _OPEN_MPI_SIZE, expected)
+        mpi.Init_thread(mpi.THREAD_FUNNELED)
+    if (expected or 1) > 1 and mpi.COMM_WORLD.size == 1:
+        raise _mismatch(mpi, name, expected)
+    return team_of(mpi.COMM_WORLD)
+
+
+def _announced() -> tuple[str, int | None]:
+    """Return the variable that tells of a launcher, and the least number of ranks; None if it gives none."""
+    sizes = {name: int(text) for name in _MPIEXEC_SIZES if (text := os.environ.get(name, "")).isdecimal()}
+    # An mpiexec in an allocation starts its helpers with srun, whose variables then count those helpers.
+    if _in_lone_shell() and not (sizes.keys() - {"PMI_SIZE"} or "PMI_ID" in os.environ):
+        return "", 1
+    name, size = max(sizes.items(), key=lambda item: item[1], default=("", 0))
+    if size <= 1 and "PMI_ID" in os.environ and "PMI_SIZE" not in sizes:
+        return "PMI_ID", None
+    if sizes:
+        return name, max(1, size)
+    if (tasks := os.environ.get(_SRUN_SIZE, "")).isdecimal():
+        return _SRUN_SIZE, max(1, int(tasks))
+    return next(((name, None) for name in _RANK_VARIABLES if name in os.environ), ("", 1))
+
+
+def _in_lone_shell() -> bool:
+    """Return whether this was typed into `srun -n 4 --pty bash`, whose other tasks ended at once."""
+    task = os.environ.get("SLURM_TASK_PID", "")
+    if "SLURM_PTY_PORT" not in os.environ or os.environ.get("SLURM_PROCID", "0") != "0":
+        return False
+    # An srun typed into that shell hands the variable on, but its tasks have no terminal.
+    with suppress(OSError):
+        if task.isdecimal() and not Path(f"/proc/{task}/fd/0").readlink().is_relative_to("/dev/pts"):
+            return False
+    return task != str(os.getpid())
+
+
+def _mismatch(mpi: ModuleType, variable: str, expected: int | None) -> InputError:
+    launcher = "Open MPI's mpirun" if variable == _OPEN_MPI_SIZE else "the launcher"
+    own = Path(sys.executable).with_name("mpiexec")
+    cure = (
+        f"use {own}, which came with the mpich extra, or `pip uninstall mpich` to use Open MPI"
+        if variable == _OPEN_MPI_SIZE and own.exists()
+        else "use that MPI's own mpiexec, srun --mpi=pmi2 for MPICH or srun --mpi=pmix for Open MPI, or set "
+        "MPI4PY_LIBMPI"
+    )
+    return InputError(
+        f"{launcher} started {expected} processes ({variable}), but each believes it is rank 0 of 1: the "
+        f"launcher does not belong to the MPI in use, {library_name(mpi)}; {cure}"
+    )
 
 
 def load_mpi() -> ModuleType | None:
-    """Return mpi4py's MPI module, initialised, or None if there is no MPI library."""
+    """Return mpi4py's MPI module, without starting MPI, or None if there is no MPI library."""
     try:
         import mpi4py
 
         if "mpi4py.MPI" not in sys.modules:
-            mpi4py.rc.thread_level = "funneled"
+            mpi4py.rc(initialize=False, finalize=True)
         from mpi4py import MPI
     except (ImportError, RuntimeError):
         return None
@@ -61,36 +127,5 @@ def library_name(mpi: ModuleType) -> str:
 
 def is_speaker() -> bool:
     """Return whether this process should print what all ranks know."""
-    mpi = _running_mpi()
+    mpi = running_mpi()
     return mpi is None or mpi.COMM_WORLD.rank == 0
-
-
-@contextmanager
-def aborting_on_failure() -> Iterator[None]:
-    """End all ranks if this one fails alone, since the others would wait for it for ever."""
-    try:
-        yield
-    except (SwarmError, SystemExit):
-        raise
-    except BaseException as error:
-        mpi = _running_mpi()
-        if mpi is None or mpi.COMM_WORLD.size == 1:
-            raise
-        rank = mpi.COMM_WORLD.rank
-        # Where many ranks fail alike, the lowest speaks, and its abort ends the others before they do.
-        time.sleep(min(math.log2(1 + rank), 5.0))
-        if isinstance(error, MemoryError):
-            report = f"mpiswarm: error: rank {rank} ran out of memory; use more nodes or fewer particles\n"
-        elif isinstance(error, KeyboardInterrupt):
-            report = f"mpiswarm: rank {rank} was interrupted\n"
-        else:
-            report = f"mpiswarm: error: rank {rank} failed:\n{traceback.format_exc()}"
-        print(report, end="", file=sys.stderr, flush=True)
-        time.sleep(0.1)  # Launchers drop what they have not yet forwarded.
-        mpi.COMM_WORLD.Abort(EXIT_FAILURE)
-        os._exit(EXIT_FAILURE)  # MPICH's Abort can return, and Python would then print the failure again.
-
-
-def _running_mpi() -> ModuleType | None:
-    mpi = sys.modules.get("mpi4py.MPI")
-    return mpi if mpi is not None and mpi.Is_initialized() and not mpi.Is_finalized() else None
