@@ -1,0 +1,81 @@
+"""The cells of a table's column, as numbers or as names."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from mpiswarm import InputError
+from mpiswarm_analysis.space.arrays import FloatArray, IntArray
+
+MISSING = ("", "nan", "-nan", "na", "n/a", "none", "null", "-", "--", "?", "<na>", "#n/a", "#nv", "nat")
+# "NA" or "-" may be someone's name for an animal.
+_NO_NAME = ("", "nan", "NaN", "None", "null", "<NA>", "#N/A")
+
+
+def numbers(column: pd.Series, place: Callable[[int], str]) -> FloatArray:
+    """Return a column as floats, with NaN for what is missing. `place` names a row for a message."""
+    if column.dtype.kind in "mM":
+        return np.asarray(
+            (column - (column.min() if column.dtype.kind == "M" else pd.Timedelta(0))).dt.total_seconds()
+        )
+    if column.dtype.kind in "biuf":
+        return np.asarray(column.to_numpy(np.float64, na_value=np.nan))
+    codes, cells = pd.factorize(column.astype(object))
+    values, marks = np.full(len(cells) + 1, np.nan), {}
+    for i, cell in enumerate(cells):
+        text = _plain(cell).lower().replace("−", "-")
+        try:
+            values[i] = np.nan if text in MISSING else float(text.replace(",", ".").replace("_", "?"))
+        except ValueError:
+            raise InputError(
+                f"{place(int(np.argmax(codes == i)))}: {column.name} is {str(cell)[:40]!r}, not a number; "
+                "correct the cell, or empty it if the value is missing"
+            ) from None
+        if isinstance(cell, str):
+            marks |= {mark: i for mark in ".," if mark in text and mark not in marks}
+    if len(marks) == 2:
+        early, late = sorted(marks.values())
+        raise InputError(
+            f"{place(int(np.argmax(codes == late)))}: {cells[late]} has another decimal mark than "
+            f"{cells[early]}; use one decimal mark, and no thousands separator"
+        )
+    return values[codes]
+
+
+def names(column: pd.Series) -> tuple[IntArray, NDArray[Any]]:
+    """Return each cell's place among the column's distinct names, or -1 if it is empty, and those names.
+
+    Names are sorted with their numbers in order, so the order of the rows does not matter.
+    """
+    if column.dtype.kind in "iuf":
+        codes, found = pd.factorize(column, sort=True)
+        found = np.asarray(found)
+        whole = found.dtype.kind == "f" and (np.abs(found) < 2**53).all() and (found % 1 == 0).all()
+        return codes, found.astype(np.int64) if whole else found
+    codes, found = pd.factorize(column)
+    texts = [_plain(cell) for cell in found]
+    distinct = sorted(set(texts).difference(_NO_NAME), key=_in_order)
+    place = {text: i for i, text in enumerate(distinct)}
+    return np.array([*(place.get(text, -1) for text in texts), -1])[codes], np.array(distinct, dtype=object)
+
+
+def same_groups(one: pd.Series, other: pd.Series) -> bool:
+    """Say whether two columns split the rows alike."""
+    return bool(np.array_equal(pd.factorize(one)[0], pd.factorize(other)[0]))
+
+
+def _plain(cell: object) -> str:
+    text = str(cell)
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).replace("\u200b", "").replace("\ufeff", "")
+    return text.strip().strip("'")
+
+
+def _in_order(text: str) -> tuple[list[Any], str]:
+    parts = re.split(r"([0-9]{1,18})", text)
+    return [int(part) if i % 2 else part for i, part in enumerate(parts)], text
