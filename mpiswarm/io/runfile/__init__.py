@@ -4,5 +4,6 @@ Reading never loads MPI. Writing is in `mpiswarm.io.runfile.writer`; docs/file-f
 """
 
 from mpiswarm.io.runfile.reader import Observables, RunFile, is_run_file, open_run
+from mpiswarm.io.runfile.space import disk_bytes
 
-__all__ = ["Observables", "RunFile", "is_run_file", "open_run"]
+__all__ = ["Observables", "RunFile", "disk_bytes", "is_run_file", "open_run"]

@@ -10,8 +10,10 @@ import errno
 import os
 import struct
 from contextlib import suppress
+from typing import Any
 
 import h5py
+from numpy.typing import NDArray
 
 from mpiswarm.io.runfile import layout
 from mpiswarm.io.runfile.journal import Journal, pending_journal
@@ -57,6 +59,10 @@ class CommitFile:
         if length != value.itemsize:
             raise RuntimeError(f"HDF5 read {length} bytes for one element of {dataset.name}")
         return offset
+
+    def fill(self, dataset: h5py.Dataset, first: int, values: NDArray[Any]) -> None:
+        """Write into a new, contiguous dataset, past the overlay, which would hold it all in memory."""
+        write_at(self._fd, dataset.id.get_offset() + first * values.itemsize, values.tobytes())
 
     def check_alone(self) -> None:
         """Fail if someone else has committed, as can happen where locks do not reach across nodes."""

@@ -1,11 +1,10 @@
-"""What lies where in a run file: H5MD 1.1, with the groups `parameters` and `restart` of our own."""
+"""What lies where in a run file: H5MD 1.1, with our groups `parameters`, `restart` and `checksums`."""
 
 import getpass
-import platform
-import tomllib
+import math
+import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass
-from importlib import metadata
 from typing import Any
 
 import h5py
@@ -13,26 +12,56 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpiswarm._version import __version__
-from mpiswarm.config import Config, from_dict, to_dict, to_toml
+from mpiswarm.config import Config
+from mpiswarm.frame import FIELDS, ORDERS
+from mpiswarm.io.runfile import checksums
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
-FIELDS = {"position": (2,), "angle": (), "image": (2,)}
-"""What is stored of each particle, and its shape."""
-ORDERS = ("polar_order", "spatial_order", "nematic_order")
+SHAPES = {name: shape for name, (_, shape) in FIELDS.items()}
+"""What is stored of each particle in every frame, and its shape."""
 
-FRAMES = tuple(f"particles/swarm/{name}/value" for name in FIELDS)
-FRAME_STEP, FRAME_TIME = "particles/swarm/position/step", "particles/swarm/position/time"
-SAMPLES = tuple(f"observables/{name}/value" for name in ORDERS)
-SAMPLE_STEP, SAMPLE_TIME = "observables/polar_order/step", "observables/polar_order/time"
-FRAME_SERIES = (FRAME_STEP, FRAME_TIME)
-SAMPLE_SERIES = (SAMPLE_STEP, SAMPLE_TIME, *SAMPLES)
+
+@dataclass(frozen=True)
+class Series:
+    """Elements of `group` that have a row for each instant, and share one `step`, `time` and checksum."""
+
+    group: str
+    first: tuple[str, ...]
+    """The elements that it always has."""
+    sums: str
+
+    @property
+    def step(self) -> str:
+        """The dataset of the steps. Its length is the number of whole rows."""
+        return f"{self.group}/{self.first[0]}/step"
+
+    @property
+    def time(self) -> str:
+        """The dataset of the times."""
+        return f"{self.group}/{self.first[0]}/time"
+
+    def value(self, name: str) -> str:
+        """Return the dataset of an element's values."""
+        return f"{self.group}/{name}/value"
+
+
+SWARM = Series("particles/swarm", tuple(FIELDS), "checksums/frames")
+TRACKED = Series("particles/tracked", tuple(FIELDS), "checksums/tracked")
+SAMPLES = Series("observables", ORDERS, "checksums/samples")
+
+FRAMES = tuple(map(SWARM.value, FIELDS))
 SLOTS = tuple(f"restart/{name}" for name in FIELDS)
-COMMIT = "restart/commit"
+SLOT_SUMS = "checksums/restart"
+SPECIES, TRACKED_SPECIES = f"{SWARM.group}/species", f"{TRACKED.group}/species"
+SPECIES_SUMS = "checksums/species"
+EDGES = f"{SWARM.group}/box/edges"
+COMMIT, IDENTITY = "restart/commit", "restart/identity"
 
 _CHUNK_ROWS = 2**18
 _SERIES_CHUNK = 256
+_SERIES_CHUNK_NUMBERS = 2**13
 
 
 @dataclass(frozen=True)
@@ -42,6 +71,15 @@ class Place:
     datasets: tuple[str, ...]
     index: int
     step: int
+
+    @property
+    def sums(self) -> str:
+        """The dataset whose row `index` has the step, and then a checksum for each block of particles."""
+        return SLOT_SUMS if self.datasets == SLOTS else SWARM.sums
+
+    def __str__(self) -> str:
+        name = "the restart point" if self.datasets == SLOTS else f"frame {self.index}"
+        return f"{name} (step {self.step})"
 
 
 @dataclass(frozen=True)
@@ -65,59 +103,70 @@ def field_types(precision: str) -> tuple[np.dtype[Any], ...]:
 
 
 def create(file: h5py.File, config: Config) -> None:
-    """Lay out a run without frames or samples in an empty file."""
-    n = config.system.count
+    """Lay out a run without parameters, frames or samples in an empty file."""
+    n, track = config.system.count, config.output.track
     # These come first and nameless, so that their headers share the file's first page: one write to that
-    # page then changes every length at once.
+    # page then changes all their lengths at once. Any other dataset grows before that write.
     growing = dict(zip(FRAMES, _states(file, n, config.output.precision), strict=True))
-    for name in (*FRAME_SERIES, *SAMPLE_SERIES):
-        growing[name] = _growing(file, (), (_SERIES_CHUNK,), "<i8" if name.endswith("step") else "<f8")
+    for name in (SWARM.time, SAMPLES.time, *map(SAMPLES.value, ORDERS)):
+        growing[name] = series_dataset(file, (), "<f8")
+    every_series = (SWARM, SAMPLES, TRACKED) if track else (SWARM, SAMPLES)
+    growing.update({series.step: series_dataset(file, (), "<i8") for series in every_series})
     file.attrs["finished"] = np.int8(0)
+
     growing.update(zip(SLOTS, _states(file, n, "float64"), strict=True))
+    growing[SWARM.sums] = series_dataset(file, (1 + checksums.block_count(n),), "<u8", rows=32)
+    growing.update({series.sums: series_dataset(file, (), "<u8") for series in every_series[1:]})
+    if track:
+        growing[TRACKED.time] = series_dataset(file, (), "<f8")
+        for (name, shape), dtype in zip(SHAPES.items(), field_types("float64"), strict=True):
+            growing[TRACKED.value(name)] = series_dataset(file, (track, *shape), dtype)
     for name, dataset in growing.items():
         file[name] = dataset
-    for values, step, time in ((FRAMES, FRAME_STEP, FRAME_TIME), (SAMPLES, SAMPLE_STEP, SAMPLE_TIME)):
-        for name in values[1:]:
-            file[name].parent["step"], file[name].parent["time"] = file[step], file[time]
-
-    file[COMMIT] = np.zeros(3, dtype="<u8")
-    file["restart"].attrs.update(step=np.int64(-1), slot=np.int8(0), provisional=np.int8(0))
-    box = file.create_group("particles/swarm/box")
-    box.attrs.update(dimension=np.int32(2), boundary=np.array([b"periodic"] * 2))
-    box["edges"] = np.array(config.system.edges)
-    file.create_group("h5md").attrs["version"] = np.array([1, 1], dtype=np.int32)
-    file.create_group("h5md/author").attrs["name"] = _text(_user())
-    file.create_group("h5md/creator").attrs.update(name=_text("mpiswarm"), version=_text(__version__))
-    write_parameters(file, config, software_in_use())
+    for series in every_series:
+        for name in series.first[1:]:
+            for link, target in (("step", series.step), ("time", series.time)):
+                file[f"{series.group}/{name}/{link}"] = growing[target]
+    _describe(file, config)
 
 
-def write_parameters(file: h5py.File, config: Config, software: Mapping[str, str]) -> None:
-    """RootFile the configuration. An older `parameters` group is replaced only once the new one is whole."""
-    group = file.create_group(None)
-    group.attrs["format_version"] = np.int32(FORMAT_VERSION)
-    group["toml"] = _text(to_toml(config))
-    for name, table in {**to_dict(config, derived=True), "software": software}.items():
-        _write_table(group.create_group(name), table)
-    if "parameters" in file:
-        del file["parameters"]
-    file["parameters"] = group
+def series_dataset(
+    file: h5py.File, shape: tuple[int, ...], dtype: Any, *, rows: int = _SERIES_CHUNK, gaps: bool = False
+) -> h5py.Dataset:
+    """Return a nameless, empty dataset for rows of `shape`. With `gaps`, rows never written read as NaN."""
+    chunk = list(shape)
+    for axis in range(len(chunk)):
+        chunk[axis] = max(1, min(chunk[axis], 2 * _CHUNK_ROWS // math.prod(chunk[axis + 1 :])))
+    rows = max(1, min(rows, _SERIES_CHUNK_NUMBERS // math.prod(chunk)))
+    return _growing(file, shape, (rows, *chunk), dtype, gaps=gaps)
+
+
+def relink(file: h5py.File, name: str, group: h5py.Group) -> None:
+    """Put a whole, nameless `group` at the top of the file. On the disk, that changes one address."""
+    if name in file:
+        del file[name]
+    file[name] = group
 
 
 def format_version(file: h5py.File) -> int | None:
     """Return the format version, or None for a file that another program wrote."""
-    if "h5md/creator" not in file or _string(file["h5md/creator"].attrs.get("name", b"")) != "mpiswarm":
+    if "h5md/creator" not in file or as_string(file["h5md/creator"].attrs.get("name", b"")) != "mpiswarm":
         return None
-    return int(file["parameters"].attrs["format_version"])
+    # The analysis signs its files too.
+    return (
+        int(file["parameters"].attrs["format_version"]) if "restart" in file or "particles" in file else None
+    )
 
 
-def read_config(file: h5py.File) -> Config:
-    """Return the stored configuration."""
-    return from_dict(tomllib.loads(_string(file["parameters/toml"][()])))
+def element_names(file: h5py.File, series: Series) -> tuple[str, ...]:
+    """Return the elements that the run has stored, without any that a user has added."""
+    others = as_string(file[series.group].attrs.get("others", b"")) if series == SAMPLES else ""
+    return (*series.first, *others.splitlines())
 
 
-def read_software(file: h5py.File) -> dict[str, str]:
-    """Return the versions of the programs that wrote the file."""
-    return {name: _string(version) for name, version in file["parameters/software"].attrs.items()}
+def row_count(file: h5py.File, series: Series) -> int:
+    """Return the number of whole frames or samples."""
+    return min(len(file[name]) for name in (series.step, series.time, *map(series.value, series.first)))
 
 
 def read_status(file: h5py.File) -> RunState:
@@ -129,7 +178,7 @@ def read_status(file: h5py.File) -> RunState:
 
 
 def write_status(file: h5py.File, status: RunState) -> None:
-    """RootFile how far the run has come, in place."""
+    """Store how far the run has come, in place."""
     restart = file["restart"].attrs
     file.attrs.modify("finished", np.int8(status.finished))
     restart.modify("provisional", np.int8(status.provisional))
@@ -137,71 +186,76 @@ def write_status(file: h5py.File, status: RunState) -> None:
     restart.modify("slot", status.restart.index if status.restart else 0)
 
 
-def frame_count(file: h5py.File) -> int:
-    """Return the number of whole frames."""
-    return min(len(file[name]) for name in (*FRAMES, *FRAME_SERIES))
+def sums_row(place: Place, time: float, sums: checksums.Sums) -> checksums.Sums:
+    """Return the row of `place.sums` for a state whose blocks add up to `sums`."""
+    instant = checksums.of_instants(place.step, 0.0 if place.datasets == SLOTS else time)
+    return np.concatenate([np.array([place.step], "<i8").view("<u8"), sums + instant])
 
 
-def sample_count(file: h5py.File) -> int:
-    """Return the number of whole samples."""
-    return min(len(file[name]) for name in SAMPLE_SERIES)
-
-
-def software_in_use() -> dict[str, str]:
-    """Return the versions of this program and of the libraries that shape its results and files."""
-    versions = {
-        "mpiswarm": __version__,
-        "python": platform.python_version(),
-        "numpy": np.__version__,
-        "h5py": h5py.__version__,
-        "hdf5": h5py.version.hdf5_version,
-    }
-    for name in ("numba", "mpi4py"):
-        try:
-            versions[name] = metadata.version(name)
-        except metadata.PackageNotFoundError:
-            continue
-    return versions
-
-
-def _states(file: h5py.File, n: int, precision: str) -> list[h5py.Dataset]:
-    return [
-        _growing(file, (n, *shape), (1, chunk_rows(n), *shape), dtype)
-        for shape, dtype in zip(FIELDS.values(), field_types(precision), strict=True)
-    ]
-
-
-def _growing(file: h5py.File, shape: tuple[int, ...], chunks: tuple[int, ...], dtype: Any) -> h5py.Dataset:
-    # Growing such a dataset reserves its chunks and writes nothing into them, which leaves that to the ranks.
-    settings = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-    settings.set_chunk(chunks)
-    settings.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-    settings.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
-    settings.set_obj_track_times(False)
-    space = h5py.h5s.create_simple((0, *shape), (h5py.h5s.UNLIMITED, *shape))
-    return h5py.Dataset(h5py.h5d.create(file.id, None, h5py.h5t.py_create(np.dtype(dtype)), space, settings))
-
-
-def _write_table(group: h5py.Group, table: Mapping[str, Any]) -> None:
-    for key, value in table.items():
-        if isinstance(value, Mapping):
-            _write_table(group.create_group(key), value)
-        elif isinstance(value, str):
-            group.attrs[key] = _text(value)
-        elif np.size(value) > 4096:  # An attribute holds 64 KiB at most.
-            group[key] = value
-        else:
-            group.attrs[key] = np.int8(value) if isinstance(value, bool) else value
-
-
-def _text(text: str) -> NDArray[np.bytes_]:
+def as_stored(text: str) -> NDArray[np.bytes_]:
     """Return a fixed-length string, as H5MD demands."""
     data = text.encode("utf-8", "surrogateescape")
     return np.array(data, dtype=h5py.string_dtype("ascii" if text.isascii() else "utf-8", max(len(data), 1)))
 
 
-def _string(value: object) -> str:
+def as_string(value: object) -> str:
+    """Return the text of a stored string."""
     return value.decode("utf-8", "surrogateescape") if isinstance(value, bytes) else str(value)
+
+
+def _describe(file: h5py.File, config: Config) -> None:
+    """Add what has a fixed size."""
+    n, track, names = config.system.count, config.output.track, config.system.species_names
+    file[COMMIT] = np.zeros(3, dtype="<u8")
+    file[IDENTITY] = as_stored(secrets.token_hex(16))
+    file["restart"].attrs.update(step=np.int64(-1), slot=np.int8(0), provisional=np.int8(0))
+    file[SLOT_SUMS] = np.full((2, 1 + checksums.block_count(n)), -1, "<i8").view("<u8")
+    box = file.create_group(f"{SWARM.group}/box")
+    box.attrs.update(dimension=np.int32(2), boundary=np.array([b"periodic"] * 2))
+    box["edges"] = np.array(config.system.edges)
+    if track:
+        file[f"{TRACKED.group}/box"] = box
+    file.create_group("h5md").attrs["version"] = np.array([1, 1], dtype=np.int32)
+    file.create_group("h5md/author").attrs["name"] = as_stored(_user())
+    file.create_group("h5md/creator").attrs.update(name=as_stored("mpiswarm"), version=as_stored(__version__))
+    lengths: Mapping[str, int] = {SPECIES: n, TRACKED_SPECIES: track} if names else {}
+    for name in filter(lengths.get, lengths):
+        file[name] = _dataset(file, h5py.h5s.create_simple((lengths[name],)), "<i4", _unfilled())
+        file[name].attrs["names"] = np.array([text.encode() for text in names])
+
+
+def _states(file: h5py.File, n: int, precision: str) -> list[h5py.Dataset]:
+    return [
+        _growing(file, (n, *shape), (1, chunk_rows(n), *shape), dtype)
+        for shape, dtype in zip(SHAPES.values(), field_types(precision), strict=True)
+    ]
+
+
+def _growing(
+    file: h5py.File, shape: tuple[int, ...], chunks: tuple[int, ...], dtype: Any, *, gaps: bool = False
+) -> h5py.Dataset:
+    settings = _unfilled()
+    settings.set_chunk(chunks)
+    if gaps:
+        settings.set_alloc_time(h5py.h5d.ALLOC_TIME_INCR)
+        settings.set_fill_time(h5py.h5d.FILL_TIME_IFSET)
+        settings.set_fill_value(np.array(np.nan))
+    return _dataset(file, h5py.h5s.create_simple((0, *shape), (h5py.h5s.UNLIMITED, *shape)), dtype, settings)
+
+
+def _unfilled() -> h5py.h5p.PropDCID:
+    """Return settings under which HDF5 reserves room and writes nothing there, leaving that to the ranks."""
+    settings = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    settings.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+    settings.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+    settings.set_obj_track_times(False)
+    return settings
+
+
+def _dataset(
+    file: h5py.File, space: h5py.h5s.SpaceID, dtype: Any, settings: h5py.h5p.PropDCID
+) -> h5py.Dataset:
+    return h5py.Dataset(h5py.h5d.create(file.id, None, h5py.h5t.py_create(np.dtype(dtype)), space, settings))
 
 
 def _user() -> str:

@@ -1,7 +1,7 @@
 """Rank 0's part in writing: the lock, the name, and everything in the file but the particles themselves."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,20 +9,23 @@ from typing import Self
 
 import h5py
 import numpy as np
-from numpy.typing import ArrayLike
 
 from mpiswarm.config import Config
 from mpiswarm.errors import InputError
-from mpiswarm.io.runfile import layout
+from mpiswarm.frame import IntArray
+from mpiswarm.io.runfile import checksums, contents, layout, parameters
 from mpiswarm.io.runfile.commits import CommitFile, NotWritableError, sync
-from mpiswarm.io.runfile.failures import opening
-from mpiswarm.io.runfile.layout import Place, RunState
+from mpiswarm.io.runfile.failures import HDF5_ERRORS, damaged, opening
+from mpiswarm.io.runfile.layout import SAMPLES, SWARM, TRACKED, Place, RunState, Series
 from mpiswarm.io.runfile.lock import WriterLock
+from mpiswarm.io.runfile.parameters import Parameters
 from mpiswarm.io.runfile.reader import RunFile
-from mpiswarm.io.runfile.snapshot import HDF5_ERRORS, damaged
+from mpiswarm.io.runfile.samples import Batch, GrowingSeries, add_observables
 
-Sample = tuple[int, float, float, float]
-"""A step, and the order parameters of `layout.ORDERS` at that step."""
+Species = Callable[[int, int], IntArray]
+"""Gives the species numbers of the particles with the ids from `first` up to `stop`."""
+
+_SPECIES_ROWS = 64 * checksums.BLOCK_ROWS
 
 
 @dataclass(frozen=True)
@@ -35,20 +38,24 @@ class Reservation:
 
 
 class RootFile:
-    """An open run file. `path` is where it is now, a temporary name until it can be resumed."""
+    """An open run file. `path` is where it is now, a temporary name until it can be resumed.
 
-    config: Config
+    `batches` holds the samples, and any tracked particles, for the next commit.
+    """
+
+    parameters: Parameters
     status: RunState
+    batches: dict[Series, Batch]
 
     def __init__(self, path: Path) -> None:
         # Through a symbolic link, the file itself is locked and replaced.
         self.path = self._final_path = Path(os.path.realpath(path))
         self._overwrite = False
         self._resources = ExitStack()
-        self._new_frames: list[int] = []
+        self._new_frames: dict[int, checksums.Sums] = {}
 
     @classmethod
-    def create(cls, path: Path, config: Config, overwrite: bool, make_file: Callable[[Path], None]) -> Self:
+    def create(cls, path: Path, run: Parameters, overwrite: bool, make_file: Callable[[Path], None]) -> Self:
         """Begin a run file. `make_file` creates an empty file, with any striping."""
         store = cls(path)
         with opening(path), store._resources as resources:
@@ -60,8 +67,9 @@ class RootFile:
             resources.callback(store.path.unlink, missing_ok=True)
             make_file(store.path)
             store._open_file()
-            layout.create(store._file.hdf5, config)
-            store._load()
+            layout.create(store._file.hdf5, run.config)
+            parameters.write(store._file.hdf5, run)
+            store._load(run)
             store._resources = resources.pop_all()
         return store
 
@@ -75,7 +83,7 @@ class RootFile:
                 with opening(path):
                     store._take_lock()
                     store._open_file()
-                store._load()
+                store._load(parameters.read(store._file.hdf5))
             except NotWritableError:
                 raise InputError(
                     f"{path} was repacked by another program and cannot be extended; begin a new run from "
@@ -86,22 +94,54 @@ class RootFile:
             store._resources = resources.pop_all()
         return store
 
-    def exact_state(self) -> Place | None:
-        """Return the newest committed state that is stored in full precision, and stays on a resume."""
-        places = [self.status.restart] if self.status.restart else []
-        index = layout.frame_count(self._file.hdf5) - 1 - self.status.provisional
-        if self.config.output.precision == "float64" and index >= 0:
-            places.append(Place(layout.FRAMES, index, int(self._data[layout.FRAME_STEP][index])))
-        return max(places, key=lambda place: place.step, default=None)
+    @property
+    def config(self) -> Config:
+        """The stored configuration."""
+        return self.parameters.config
 
-    def last_steps(self) -> tuple[int, int]:
-        """Return the steps of the last committed frame and sample, or -1."""
-        frames, samples = self._data[layout.FRAME_STEP], self._data[layout.SAMPLE_STEP]
-        return int(frames[-1]) if len(frames) else -1, int(samples[-1]) if len(samples) else -1
+    @property
+    def slots(self) -> int:
+        """The number of restart points that the file has room for."""
+        return len(self._states[layout.SLOTS[0]])
+
+    def exact_states(self) -> Iterator[Place]:
+        """Yield the committed states that are stored in full precision and stay on a resume, newest first."""
+        file, slots = self._file.hdf5, [restart] if (restart := self.status.restart) else []
+        if restart and self.parameters.has_checksums and restart.index in (0, 1):
+            step = int(file[layout.SLOT_SUMS][1 - restart.index, 0])
+            slots += [Place(layout.SLOTS, 1 - restart.index, step)] if step < restart.step else []
+        if self.config.output.precision == "float64":
+            steps = contents.frame_steps(file, self.parameters)
+            for index in reversed(range(len(steps) - self.status.provisional)):
+                while slots and slots[0].step >= steps[index]:
+                    yield slots.pop(0)
+                yield Place(layout.FRAMES, index, int(steps[index]))
+        yield from slots
+
+    def last_frame(self) -> int:
+        """Return the step of the last committed frame, or -1."""
+        return int(self._series[SWARM].step[-1]) if len(self._series[SWARM]) else -1
+
+    def store_species(self, species: Species) -> None:
+        """Store each particle's species in a new file."""
+        file, system, track = self._file.hdf5, self.config.system, self.config.output.track
+        sums = []
+        for first in range(0, system.count, _SPECIES_ROWS):
+            stop = min(first + _SPECIES_ROWS, system.count)
+            numbers = np.asarray(species(first, stop), "<i4")
+            if numbers.shape != (stop - first,) or not set(np.unique(numbers)) <= set(
+                range(len(system.species_names))
+            ):
+                raise AssertionError(f"the species of particles {first} to {stop - 1} are not the system's")
+            self._file.fill(file[layout.SPECIES], first, numbers)
+            if first < track:
+                self._file.fill(file[layout.TRACKED_SPECIES], first, numbers[: track - first])
+            sums.append(contents.species_sums(numbers))
+        file[layout.SPECIES_SUMS] = np.concatenate(sums)
 
     def reserve_frame(self, step: int) -> Reservation:
         """Make room for the next frame."""
-        index = len(self._data[layout.FRAME_STEP]) + len(self._new_frames)
+        index = len(self._series[SWARM]) + len(self._new_frames)
         return self._reserve(Place(layout.FRAMES, index, step), self.config.output.precision)
 
     def reserve_restart(self, step: int) -> Reservation:
@@ -109,50 +149,62 @@ class RootFile:
         index = 1 - self._committed.restart.index if self._committed.restart else 0
         return self._reserve(Place(layout.SLOTS, index, step), "float64")
 
-    def add(self, place: Place, *, provisional: bool = False) -> None:
+    def add(self, place: Place, sums: checksums.Sums, *, provisional: bool = False) -> None:
         """Note that the ranks have filled a reserved place, so that the next commit includes it."""
+        row = layout.sums_row(place, place.step * self.config.run.dt, sums)
         if place.datasets == layout.SLOTS:
             self.status = replace(self.status, restart=place)
+            if self.parameters.has_checksums:
+                self._file.hdf5[place.sums][place.index] = row
         else:
-            self._new_frames.append(place.step)
+            self._new_frames[place.step] = row
             self.status = replace(self.status, provisional=provisional)
 
-    def commit(self, samples: Sequence[Sample] = (), *, finished: bool | None = None) -> None:
-        """Commit what was added, and `samples`. Saying whether the run is `finished` makes it the last."""
-        dt = self.config.run.dt
-        if self._new_frames:
-            self._append(layout.FRAME_SERIES, (self._new_frames, np.array(self._new_frames) * dt))
-            self._new_frames = []
-        if samples:
-            steps, *orders = zip(*samples, strict=True)
-            self._append(layout.SAMPLE_SERIES, (steps, np.array(steps) * dt, *orders))
+    def commit(self, *, finished: bool | None = None) -> None:
+        """Commit what was added, and the batches. Saying whether the run is `finished` makes it the last."""
+        dt, unnamed = self.config.run.dt, self.path != self._final_path
+        stored, held = self._series[SAMPLES].values, None
+        if new := {name: shape for name, shape in self.batches[SAMPLES].shapes.items() if name not in stored}:
+            # HDF5 frees the old group when it is closed, which must not be before the commit.
+            held = self._file.hdf5[SAMPLES.group]
+            add_observables(self._file.hdf5, new)
+            self._series[SAMPLES] = GrowingSeries(self._file.hdf5, SAMPLES, self.parameters.has_checksums)
+        if frames := self._new_frames:
+            self._series[SWARM].add_instants(list(frames), dt, np.array(list(frames.values())))
+            self._new_frames = {}
+        for series, batch in self.batches.items():
+            if batch.steps:
+                self._series[series].append(batch, dt)
+                batch.clear()
         self.status = replace(self.status, finished=bool(finished))
         self._commit(last=finished is not None)
-        if self.path != self._final_path and self.last_steps()[0] >= 0 and self.exact_state():
+        del held
+        if unnamed and len(self._series[SWARM]) and next(self.exact_states(), None):
             self._take_name()
 
-    def rewind(self, step: int, config: Config) -> None:
-        """RootFile a new configuration, and drop the provisional frame and everything after `step`."""
-        file = self._file.hdf5
-        software = layout.read_software(file)
-        versions = dict(software)
-        for name, version in layout.software_in_use().items():
-            earlier = software[name].split(", ") if name in software else []
-            versions[name] = ", ".join(dict.fromkeys([*earlier, version]))
-        if config != self.config or versions != software:
-            layout.write_parameters(file, config, versions)
-        self.config, self.status = config, replace(self.status, finished=False)
+    def rewind(self, place: Place, config: Config) -> None:
+        """Store a new configuration, and drop the provisional frame and everything after `place`."""
+        file, old = self._file.hdf5, self.parameters
+        self.parameters = replace(old, config=config, software=parameters.with_software_in_use(old.software))
+        if self.parameters != old:
+            parameters.write(file, self.parameters)
+        self.status = replace(self.status, finished=False)
         self._commit()
 
-        frames = layout.frame_count(file) - self.status.provisional
-        for names, steps in (
-            ((*layout.FRAME_SERIES, *layout.FRAMES), self._data[layout.FRAME_STEP][:frames]),
-            (layout.SAMPLE_SERIES, self._data[layout.SAMPLE_STEP][: layout.sample_count(file)]),
-        ):
-            for name in names:
-                self._data[name].resize(np.searchsorted(steps, step, side="right"), axis=0)
-        self.status = replace(self.status, provisional=False)
+        frames = contents.frame_steps(file, old)
+        for series, growing in self._series.items():
+            if series == SWARM:
+                steps = frames[: len(frames) - self.status.provisional]
+            else:
+                steps = growing.step[: layout.row_count(file, series)]
+            # Counted from the end, so that a damaged step further up does not cut off what follows it.
+            growing.cut(int(np.flatnonzero(steps <= place.step).max(initial=-1)) + 1)
+        restart = self.status.restart
+        if place.datasets == layout.SLOTS or (restart and restart.step >= place.step):
+            restart = place if place.datasets == layout.SLOTS else None
+        self.status = replace(self.status, provisional=False, restart=restart)
         self._commit(shrinking=True)
+        self.batches = {series: self._series[series].batch() for series in self.batches}
 
     def release(self) -> None:
         """Let go of the file and the lock, keeping what was committed."""
@@ -169,40 +221,41 @@ class RootFile:
         self._file = CommitFile(fd)
         self._resources.callback(self._file.close)
 
-    def _load(self) -> None:
-        file = self._file.hdf5
-        self.config = layout.read_config(file)
+    def _load(self, run: Parameters) -> None:
+        file, self.parameters = self._file.hdf5, run
         self.status = self._committed = layout.read_status(file)
-        states = (*layout.FRAMES, *layout.SLOTS)
-        self._data = {name: file[name] for name in (*states, *layout.FRAME_SERIES, *layout.SAMPLE_SERIES)}
+        sampled = (SAMPLES, TRACKED) if run.config.output.track else (SAMPLES,)
+        self._series = {
+            series: GrowingSeries(file, series, run.has_checksums) for series in (SWARM, *sampled)
+        }
+        self.batches = {series: self._series[series].batch() for series in sampled}
+        self._states = {name: file[name] for name in (*layout.FRAMES, *layout.SLOTS)}
         types = (*layout.field_types(self.config.output.precision), *layout.field_types("float64"))
-        for name, dtype in zip(states, types, strict=True):
-            if self._data[name].dtype != dtype or not _is_raw(self._data[name]):
+        for dataset, dtype in zip(self._states.values(), types, strict=True):
+            if dataset.dtype != dtype or not _is_raw(dataset):
                 raise NotWritableError
-        for names in ((*layout.FRAMES, *layout.FRAME_SERIES), layout.SAMPLE_SERIES, layout.SLOTS):
-            lengths = [len(self._data[name]) for name in names]
+        slots = [self._states[name] for name in layout.SLOTS]
+        for datasets in (*(series.datasets for series in self._series.values()), slots):
+            if any(dataset.maxshape[0] is not None or dataset.compression for dataset in datasets):
+                raise NotWritableError
+            lengths = [len(dataset) for dataset in datasets]
             # The h5py-mpio writer commits the room for a frame before the frame.
             if max(lengths) > min(lengths) + 1:
-                raise damaged(self.path, f"the datasets that go with {names[0]} have lengths {lengths}")
+                raise damaged(
+                    self.path, f"the datasets that go with {datasets[0].name} have lengths {lengths}"
+                )
 
     def _reserve(self, place: Place, precision: str) -> Reservation:
         self._file.check_alone()
         n = self.config.system.count
         offsets = []
-        for name, shape in zip(place.datasets, layout.FIELDS.values(), strict=True):
-            dataset = self._data[name]
+        for name, shape in zip(place.datasets, layout.SHAPES.values(), strict=True):
+            dataset = self._states[name]
             if len(dataset) <= place.index:
                 dataset.id.set_extent((place.index + 1, n, *shape))
             corners = ((place.index, row, *(0 for _ in shape)) for row in range(0, n, layout.chunk_rows(n)))
             offsets.append(tuple(self._file.offset_of(dataset, corner) for corner in corners))
         return Reservation(place, precision, tuple(offsets))
-
-    def _append(self, names: Sequence[str], columns: Sequence[ArrayLike]) -> None:
-        for name, column in zip(names, columns, strict=True):
-            dataset, values = self._data[name], np.asarray(column)
-            length = len(dataset)
-            dataset.id.set_extent((length + len(values),))
-            dataset[length:] = values
 
     def _commit(self, *, shrinking: bool = False, last: bool = False) -> None:
         if self.status != self._committed:

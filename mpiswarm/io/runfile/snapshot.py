@@ -18,23 +18,20 @@ import h5py
 
 from mpiswarm.errors import InputError
 from mpiswarm.io.runfile import layout
+from mpiswarm.io.runfile.failures import HDF5_ERRORS, damaged
 from mpiswarm.io.runfile.journal import pending_journal
 from mpiswarm.io.runfile.overlay import Overlay
 
 T = TypeVar("T")
 
-HDF5_ERRORS = (OSError, KeyError, RuntimeError, ValueError, TypeError, IndexError, OverflowError)
-"""What h5py raises on a damaged file."""
-
 _PATIENCE = 60.0  # Seconds to look for a gap between commits.
 
 
-def damaged(path: Path, cause: object) -> InputError:
-    """Return the error for a run file that cannot be trusted."""
-    if "truncated file" in str(cause):
-        return InputError(f"{path} is damaged: its end is cut off; copy it again, whole, from where it ran")
-    detail = cause.args[0] if isinstance(cause, KeyError) and cause.args else cause
-    return InputError(f"{path} is damaged ({detail}); restore it from a copy, or run it again")
+def replaced(path: Path) -> InputError:
+    """Return the error for a file that is no longer the one that was opened."""
+    return InputError(
+        f"{path} was replaced by another run after it was opened; open it again to read that one"
+    )
 
 
 class _View(h5py.File):
@@ -60,6 +57,7 @@ class Snapshot:
         self._file: h5py.File | None = None
         self._number_at: int | None = None
         self._number = 0
+        self._identity = (0, b"")  # Its offset and bytes.
         # HDF5 must let go of a Python file object before the interpreter ends.
         self.close = weakref.finalize(self, _close, self._view, self._fd)
         try:
@@ -81,9 +79,11 @@ class Snapshot:
                 if self._file is None or self._outdated():
                     self._refresh()
                 result = action(self._file)
+                self._check_identity()
                 if settled or not self._outdated():
                     return result
             except HDF5_ERRORS as error:
+                self._check_identity()
                 if not self._outdated():
                     raise error if isinstance(error, InputError) else damaged(self._path, error) from None
         raise InputError(f"{self._path} changes faster than it can be read; try again when the run has ended")
@@ -110,8 +110,16 @@ class Snapshot:
                 f"{layout.FORMAT_VERSION}; upgrade mpiswarm"
             )
         offset: int | None = file[layout.COMMIT].id.get_offset()
+        if layout.IDENTITY in file and (at := file[layout.IDENTITY].id.get_offset()):
+            self._identity = (at, os.pread(self._fd, 32, at))
         self._file = None
         return offset
+
+    def _check_identity(self) -> None:
+        """Fail if another run was copied over this one, as `cp` does it: into the file that is open here."""
+        at, identity = self._identity
+        if identity and os.pread(self._fd, len(identity), at) != identity:
+            raise replaced(self._path) from None
 
     def _refresh(self) -> None:
         self._file = None

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from mpiswarm.config import Config
 from mpiswarm.errors import InputError, SwarmError
 from mpiswarm.frame import Particles
-from mpiswarm.io.runfile import layout
+from mpiswarm.io.runfile import checksums, layout
 from mpiswarm.io.runfile.commits import sync
 from mpiswarm.io.runfile.failures import RANK0_CURE
 from mpiswarm.io.runfile.overlay import write_at
@@ -80,8 +80,9 @@ class Transport:
                 f"all nodes share, or {RANK0_CURE}"
             )
 
-    def send(self, path: Path, room: Reservation, blocks: Blocks) -> OSError | None:
-        """Write one state, together. Return this rank's first failure."""
+    def send(self, path: Path, room: Reservation, blocks: Blocks) -> tuple[checksums.Sums, OSError | None]:
+        """Write one state, together. Return the sums of its blocks, and this rank's first failure."""
+        sums = np.zeros(checksums.block_count(self._config.system.count), np.uint64)
         failures: list[OSError] = []
         with ExitStack() as stack:
             put: Callable[[Block], None] = _discard
@@ -95,13 +96,14 @@ class Transport:
                         put(block)
 
             for block in self._blocks(blocks, room.precision):
+                checksums.add_state(sums, *block)
                 if self._way == "rank0":
                     file_io.funnel(self._team, block, receive)
                 else:
                     receive(block)
             with _noting(failures):
                 stack.close()
-        return failures[0] if failures else None
+        return self._team.sum(sums), failures[0] if failures else None
 
     def sync(self, path: Path) -> None:
         """Wait until what this rank wrote is on the disk. For rank 0, the commit does that."""

@@ -2,20 +2,23 @@
 
 import os
 import time
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 from mpiswarm.config import Config
 from mpiswarm.errors import InputError, RunError, SwarmError
-from mpiswarm.frame import Particles
-from mpiswarm.io.runfile.failures import write_failure
-from mpiswarm.io.runfile.layout import Place
-from mpiswarm.io.runfile.root_file import Reservation, RootFile, Sample
-from mpiswarm.io.runfile.shares import read_shares
-from mpiswarm.io.runfile.snapshot import HDF5_ERRORS, damaged
+from mpiswarm.frame import FIELDS, ORDERS, Particles
+from mpiswarm.io.runfile.failures import HDF5_ERRORS, damaged, write_failure
+from mpiswarm.io.runfile.layout import SAMPLES, TRACKED, Place, Series
+from mpiswarm.io.runfile.parameters import Parameters, with_software_in_use
+from mpiswarm.io.runfile.root_file import Reservation, RootFile, Species
+from mpiswarm.io.runfile.shares import newest_whole_state, read_shares
+from mpiswarm.io.runfile.space import check_space
 from mpiswarm.io.runfile.transport import Blocks, Transport
+from mpiswarm.io.series import Sample
 from mpiswarm.parallel.communicator import Communicator
 
 T = TypeVar("T")
@@ -25,6 +28,7 @@ _COMMIT_SHARE = 0.005
 _SHORTEST_WAIT = 0.25
 _LONGEST_FRAME_WAIT = 5.0
 _LONGEST_SAMPLE_WAIT = 30.0
+_MOST_WAITING_BYTES = 2**23
 # A run cannot resume from a float32 frame, so one gets an exact copy if the last is this many seconds old.
 _EXACT_COPY_SECONDS = 10.0
 
@@ -32,53 +36,84 @@ _EXACT_COPY_SECONDS = 10.0
 class RunWriter:
     """A run file that is open for writing; get one from `create` or `reopen`.
 
-    Every method but `record` is collective. A `SwarmError` is raised on all ranks together, and ends the
-    writer: the lock is released, and the file holds what was committed. `resume_step` is the newest step
-    whose exact state is stored, or -1.
+    Every method but `add_sample` and `add_tracked` is collective. A `SwarmError` is raised on all ranks
+    together, and ends the writer: the lock is released, and the file holds what was committed. `resume_step`
+    is the newest step whose exact state is stored and whole, or -1. `observable_shapes` has the series that
+    are stored so far.
     """
 
     config: Config
+    noise_key: int
     finished: bool
     resume_step: int
+    observable_shapes: dict[str, tuple[int, ...]]
 
     def __init__(self, path: str | os.PathLike[str], team: Communicator) -> None:
         self.path = Path(path)
         self._team = team
         self._store: RootFile | None = None  # On rank 0 only.
         self._transport: Transport | None = None  # Once the run has begun.
-        self._closed = False
-        self._samples: list[Sample] = []
+        self._closed = self._reopened = False
+        self._exact: Place | None = None  # What a reopened run goes on from.
+        self._refusal: InputError | None = None  # Of a sample, until all ranks can learn of it.
+        self.resume_step = -1
         self._new_frames = False
         self._committed_at = self._exact_at = time.monotonic()
         self._commit_seconds = 0.0
 
     @classmethod
     def create(
-        cls, path: str | os.PathLike[str], config: Config, team: Communicator, *, overwrite: bool
+        cls,
+        path: str | os.PathLike[str],
+        config: Config,
+        team: Communicator,
+        *,
+        overwrite: bool,
+        noise_key: int | None = None,
+        species: Species | None = None,
     ) -> Self:
-        """Begin a new run. The file appears, or replaces an older one, once its first frame is whole."""
+        """Begin a new run. The file appears, or replaces an older one, once its first frame is whole.
+
+        `noise_key` is the seed by default. A mixture needs `species`, which rank 0 alone calls.
+        """
+        if (species is None) != (config.system.species is None):
+            raise ValueError("give `species` exactly when system.species is set")
+        key = (config.system.seed or 0) if noise_key is None else noise_key
         writer = cls(path, team)
         with team.together():
             transport = Transport(config, team, writer.path)
-        writer._attach(lambda: RootFile.create(writer.path, config, overwrite, transport.make_file))
+
+        def begin() -> RootFile:
+            run = Parameters(config, key, with_software_in_use({}))
+            return RootFile.create(writer.path, run, overwrite, transport.make_file)
+
+        writer._attach(begin)
         with writer._ending_on_error():
             writer._begin(config, transport)
+            if species is not None:
+                writer._by_root(lambda store: store.store_species(species))
         return writer
 
     @classmethod
     def reopen(cls, path: str | os.PathLike[str], team: Communicator) -> Self:
-        """Lock a run file and complete a commit that a kill cut short. To write to it, `reconfigure`."""
+        """Lock a run file and complete a commit that a kill cut short. To write to it, `reconfigure`.
+
+        If the newest exact state is damaged, it warns and takes the newest whole one.
+        """
         writer = cls(path, team)
+        writer._reopened = True
         writer._attach(lambda: RootFile.reopen(writer.path))
+        states = writer._store.exact_states() if writer._store else iter(())
         with writer._ending_on_error():
-            if writer._exact is None:
-                raise damaged(writer.path, "it holds no exact state")
+            places = iter(lambda: writer._by_root(lambda _: next(states, None)), None)
+            writer._exact = newest_whole_state(writer._location, places, writer.config, team)
+        writer.resume_step = writer._exact.step
         return writer
 
     def read_state(self) -> Iterator[Particles]:
         """Yield this rank's share of the state that the run resumes from, in as many pieces on every rank."""
         assert self._exact is not None
-        pieces = read_shares(self._location, self._exact, self.config.system.count, self._team)
+        pieces = read_shares(self._location, self._exact, self.config, self._team)
         while True:
             with self._ending_on_error():
                 piece = next(pieces, None)
@@ -94,17 +129,32 @@ class RunWriter:
                     f'{self.path} stores "{self.config.output.precision}" frames, so output.precision cannot '
                     "change; to change it, begin a new run with this file as system.initial"
                 )
+            if config.output.track != self.config.output.track:
+                raise InputError(
+                    f"{self.path} has output.track = {self.config.output.track}, which cannot change; to "
+                    "change it, begin a new run with this file as system.initial"
+                )
             with self._team.together():
                 transport = Transport(config, self._team, self.path)
             self._begin(config, transport)
-            self._last_frame, self._last_sample = self._by_root(self._rewind)
+            self._last_frame = self._by_root(self._rewind)
             self.finished = False
 
-    def record(self, step: int, polar_order: float, spatial_order: float, nematic_order: float) -> None:
-        """Keep rank 0's sample for the next commit, unless `step` is not after the last one."""
-        if self._team.is_root and step > self._last_sample:
-            self._samples.append((step, float(polar_order), float(spatial_order), float(nematic_order)))
-            self._last_sample = step
+    def add_sample(self, step: int, sample: Sample) -> None:
+        """Keep rank 0's sample for the next commit, unless `step` is not after the last one.
+
+        A sample that cannot be stored, as for a changed shape, is refused by the next collective call.
+        """
+        self._keep(SAMPLES, step, sample)
+
+    def add_tracked(self, step: int, particles: Particles) -> None:
+        """Keep rank 0's `particles`, the first `output.track` in order, as `add_sample` does."""
+        if self._store:
+            self._keep(TRACKED, step, {name: getattr(particles, name) for name in FIELDS})
+
+    def record(self, step: int, *orders: float) -> None:
+        """Add a sample of the order parameters alone."""
+        self.add_sample(step, dict(zip(ORDERS, orders, strict=True)))
 
     def write_frame(self, step: int, blocks: Blocks, *, provisional: bool = False) -> None:
         """Write a frame if `step` is after the last one. A resume drops a `provisional` last frame."""
@@ -138,7 +188,10 @@ class RunWriter:
     @property
     def commit_due(self) -> bool:
         """Whether it is time to `commit`. Only rank 0's answer counts."""
-        if not (self._new_frames or self._samples):
+        waiting = sum(batch.nbytes for batch in self._store.batches.values()) if self._store else 0
+        if self._refusal or waiting > _MOST_WAITING_BYTES:
+            return True
+        if not (self._new_frames or waiting):
             return False
         longest = _LONGEST_FRAME_WAIT if self._new_frames else _LONGEST_SAMPLE_WAIT
         wait = min(max(self._commit_seconds / _COMMIT_SHARE, _SHORTEST_WAIT), longest)
@@ -170,24 +223,40 @@ class RunWriter:
             raise ValueError(f"{self.path} is closed, or was reopened and not reconfigured")
         return self._transport
 
+    def _keep(self, series: Series, step: int, values: Mapping[str, Any]) -> None:
+        if self._store and not self._refusal:
+            try:
+                self._store.batches[series].add(step, values)
+            except InputError as error:
+                self._refusal = InputError(f"cannot add to {self.path}: {error}")
+
     def _attach(self, open_store: Callable[[], RootFile]) -> None:
-        def attach() -> tuple[Path, Config, bool, Place | None, tuple[int, int]]:
+        def attach() -> tuple[Path, Parameters, bool, int, dict[str, tuple[int, ...]]]:
             self._store = store = open_store()
-            return store.path, store.config, store.status.finished, store.exact_state(), store.last_steps()
+            shapes = dict(store.batches[SAMPLES].shapes)
+            return store.path, store.parameters, store.status.finished, store.last_frame(), shapes
 
         with self._ending_on_error():
-            self._location, self.config, self.finished, self._exact, steps = self._team.by_root(attach)
-        self._last_frame, self._last_sample = steps
-        self.resume_step = self._exact.step if self._exact else -1
+            self._location, run, self.finished, self._last_frame, self.observable_shapes = self._team.by_root(
+                attach
+            )
+        self.config, self.noise_key = run.config, run.noise_key
 
     def _begin(self, config: Config, transport: Transport) -> None:
         with self._team.together():
             transport.check_reach(self._location)
+            if self._store and (
+                warning := check_space(
+                    self.path, config, self.resume_step, self._store.slots, self.observable_shapes
+                )
+            ):
+                warnings.warn(warning, stacklevel=3)
         self.config, self._transport = config, transport
 
-    def _rewind(self, store: RootFile) -> tuple[int, int]:
-        store.rewind(self.resume_step, self.config)
-        return store.last_steps()
+    def _rewind(self, store: RootFile) -> int:
+        assert self._exact is not None
+        store.rewind(self._exact, self.config)
+        return store.last_frame()
 
     def _write(
         self, reserve: Callable[[RootFile], Reservation], blocks: Blocks, provisional: bool = False
@@ -196,35 +265,37 @@ class RunWriter:
         room = self._by_root(reserve)
         if transport.needs_committed_room:
             self.commit()
-        failure = transport.send(self._location, room, blocks)
+        sums, failure = transport.send(self._location, room, blocks)
         with self._team.together(), self._writing(transport.is_parallel):
             if failure:
                 raise failure
         if self._store:
-            self._store.add(room.place, provisional=provisional)
+            self._store.add(room.place, sums, provisional=provisional)
 
     def _commit(self, finished: bool | None) -> None:
-        def commit(store: RootFile) -> Path:
-            store.commit(self._samples, finished=finished)
-            return store.path
+        def commit(store: RootFile) -> tuple[Path, dict[str, tuple[int, ...]]]:
+            store.commit(finished=finished)
+            return store.path, dict(store.batches[SAMPLES].shapes)
 
         transport, started = self._way, time.monotonic()
         with self._ending_on_error():
             with self._team.together(), self._writing():
                 transport.sync(self._location)
-            self._location = self._by_root(commit)
-        self._samples, self._new_frames = [], False
+            self._location, self.observable_shapes = self._by_root(commit)
+        self._new_frames = False
         self._committed_at = time.monotonic()
         self._commit_seconds = self._committed_at - started
 
     def _by_root(self, action: Callable[[RootFile], T]) -> T:
         def act() -> T:
             assert self._store is not None
+            if self._refusal:
+                raise self._refusal
             try:
                 with self._writing():
                     return action(self._store)
             except HDF5_ERRORS as error:
-                if isinstance(error, SwarmError) or self._exact is None:  # A new file is not to blame.
+                if isinstance(error, SwarmError) or not self._reopened:  # A new file is not to blame.
                     raise
                 raise RunError(str(damaged(self.path, error))) from None
 

@@ -15,11 +15,19 @@ from mpiswarm.io.runfile import layout, open_run, transport
 from mpiswarm.io.runfile.writer import RunWriter
 from mpiswarm.parallel.communicator import Communicator
 from simulator.io.runfile import synthetic
-from simulator.io.runfile.synthetic import assert_complete, configure, our_steps, plain_steps, resume, start
+from simulator.io.runfile.synthetic import (
+    assert_complete,
+    configure,
+    mixture,
+    our_steps,
+    plain_steps,
+    resume,
+    start,
+)
 
 
 def empty_ranks(path, team, writer):
-    start(path, configure(n=team.size - 1, writer=writer), team)
+    start(path, mixture(n=team.size - 1, writer=writer), team)
     assert_complete(path, 12)
 
 
@@ -27,7 +35,7 @@ def blocks_across_chunks(path, team, writer):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(layout, "_CHUNK_ROWS", 17)
         patch.setattr(transport, "_MOST_ROWS", 11)
-        start(path, configure(n=100, writer=writer), team, stop_at=5)
+        start(path, mixture(n=100, writer=writer), team, stop_at=5)
         assert resume(path, team=team) == 5
     assert_complete(path, 12)
 
@@ -41,8 +49,8 @@ def float32_with_hints(path, team, writer):
 
 
 def other_rank_counts(path, team, writer):
-    team.by_root(lambda: start(path, configure(n=50), stop_at=3))
-    assert resume(path, configure(n=50, writer=writer), team, stop_at=9) == 3
+    team.by_root(lambda: start(path, mixture(n=9000), stop_at=3))
+    assert resume(path, mixture(n=9000, writer=writer), team, stop_at=9) == 3
     assert team.by_root(lambda: resume(path)) == 9
     assert_complete(path, 12)
 

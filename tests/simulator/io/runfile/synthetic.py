@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 
 from mpiswarm.config import Config, Output, Run, System
-from mpiswarm.frame import Particles
+from mpiswarm.frame import ORDERS, Particles
 from mpiswarm.io.runfile import open_run
 from mpiswarm.io.runfile.writer import RunWriter
 from mpiswarm.parallel.communicator import Communicator
@@ -25,12 +25,32 @@ def program_environment():
     return {"PYTHONPATH": os.pathsep.join(filter(None, folders))}
 
 
-def configure(n=5, steps=12, **output):
+def configure(n=5, steps=12, species=None, **output):
     return Config(
-        system=System(box=BOX, n=n, seed=1),
+        system=System(box=BOX, n=n, seed=1, species=species),
         run=Run(dt=DT, t_end=steps * DT),
         output=Output(frame_every=FRAME_EVERY * DT, observe_every=OBSERVE_EVERY * DT, **output),
     )
+
+
+def mixture(n=5, steps=12, **output):
+    """Return a run that has everything: species, tracked particles, and the observables of `others`."""
+    species = {"prey": n - n // 3, "hunter": n // 3}
+    return configure(n, steps, species, observables={"quartic": "cos(4 * phi)"}, track=min(n, 3), **output)
+
+
+def species_of(first, stop):
+    return (np.arange(first, stop) % 3 == 2).astype(np.int64)
+
+
+def others(step):
+    """Return a mixture's own series: one is always there, one ends, and two begin late."""
+    sample = {"quartic": step / 8, "prey/polar_order": 0.5 + step}
+    if step <= 2:
+        sample["early"] = np.arange(3.0) + step
+    if step >= 4:
+        sample |= {"prey/late": -1.0 * step, "grid": np.full((2, 2), step)}
+    return sample
 
 
 def state(step, first, stop):
@@ -60,7 +80,10 @@ def drive(writer, team=ALONE, stop_at=None, each_step=None):
     for step in range(max(writer.resume_step, 0), last + 1):
         blocks = blocks_of(step, n, team)
         if step % OBSERVE_EVERY == 0 or step == last:
-            writer.record(step, *orders(step))
+            sample = dict(zip(ORDERS, orders(step), strict=True))
+            writer.add_sample(step, sample | others(step) if writer.config.output.observables else sample)
+            if writer.config.output.track:
+                writer.add_tracked(step, state(step, 0, writer.config.output.track))
         if step % FRAME_EVERY == 0 or step == last:
             writer.write_frame(step, blocks)
         if step == stop_at:
@@ -73,7 +96,8 @@ def drive(writer, team=ALONE, stop_at=None, each_step=None):
 
 
 def start(path, config, team=ALONE, overwrite=False, **options):
-    with RunWriter.create(path, config, team, overwrite=overwrite) as writer:
+    species = species_of if config.system.species else None
+    with RunWriter.create(path, config, team, overwrite=overwrite, species=species) as writer:
         drive(writer, team, **options)
     return path
 
@@ -86,6 +110,8 @@ def resume(path, config=None, team=ALONE, **options):
         for piece in filter(len, pieces):
             assert_particles(piece, step, int(piece.id[0]))
             assert np.array_equal(piece.id, piece.id[0] + np.arange(len(piece)))
+            if writer.config.system.species:
+                assert np.array_equal(piece.species, species_of(int(piece.id[0]), int(piece.id[-1]) + 1))
         assert len(set(team.allgather(len(pieces)))) == 1
         ids = np.concatenate(team.allgather(np.concatenate([piece.id for piece in pieces])))
         assert np.array_equal(np.sort(ids), np.arange(writer.config.system.count))
@@ -105,6 +131,21 @@ def assert_particles(found, step, first=0, precision="float64"):
     assert np.array_equal(found.image, expected.image)
 
 
+def assert_others(found, steps):
+    """Check the series of `others`, which may have rows past the last of `steps`."""
+    samples = [others(step) for step in steps]
+    assert set(found) >= {name for sample in samples for name in sample}
+    for name, values in found.items():
+        gap = np.full(values.shape[1:], np.nan)
+        expected = np.reshape([sample.get(name, gap) for sample in samples], (-1, *gap.shape))
+        assert np.array_equal(values[: len(steps)], expected, equal_nan=True), name
+
+
+def assert_tracks(position, angle, image, steps):
+    for index, step in enumerate(steps):
+        assert_particles(Particles(None, position[index], angle[index], image[index]), step)
+
+
 def plain_steps(path, *, same_lengths=True, last=None):
     """Check the frames (or the `last` few) and samples with plain h5py; return the steps of both."""
     with h5py.File(path, "r") as file:
@@ -121,6 +162,13 @@ def plain_steps(path, *, same_lengths=True, last=None):
         for name, expected in zip(("polar", "spatial", "nematic"), orders(samples), strict=True):
             values = file[f"observables/{name}_order/value"][:]
             assert np.array_equal(values if same_lengths else values[: len(samples)], expected)
+        if "tracked" in file["particles"]:
+            tracked, series = file["particles/tracked"], file["observables"]
+            assert np.array_equal(tracked["angle/step"], samples)
+            assert_tracks(*(tracked[name]["value"][:] for name in ("position", "angle", "image")), samples)
+            assert_others({k: series[k]["value"][:] for k in others(0) | others(4) if k in series}, samples)
+            assert np.array_equal(swarm["species"], species_of(0, position.shape[1]))
+            assert np.array_equal(tracked["species"], swarm["species"][:3])
     return steps.tolist(), samples.tolist()
 
 
@@ -133,6 +181,13 @@ def our_steps(path):
         seen = run.observables
         assert np.array_equal([seen.polar_order, seen.spatial_order, seen.nematic_order], orders(seen.step))
         assert np.array_equal(seen.time, seen.step * DT)
+        if (tracks := run.tracked) is not None:
+            assert np.array_equal(tracks.step, seen.step) and np.array_equal(tracks.time, seen.time)
+            assert_tracks(tracks.position, tracks.angle, tracks.image, seen.step)
+            assert_others(seen.others, seen.step)
+            assert np.array_equal(run[-1].species, species_of(0, run.n))
+            assert np.array_equal(tracks.species, species_of(0, min(run.n, 3)))
+            assert run[0].species_names == tracks.species_names == ("prey", "hunter")
         return run.steps.tolist(), seen.step.tolist()
 
 

@@ -13,6 +13,7 @@ from simulator.io.runfile.synthetic import (
     assert_particles,
     commit_always,
     configure,
+    mixture,
     our_steps,
     plain_steps,
     resume,
@@ -102,7 +103,7 @@ def crashed(tmp_path, monkeypatch):
     ("precision", "stop_at"), [("float64", None), pytest.param("float32", 3, marks=pytest.mark.slow)]
 )
 def test_a_kill_at_any_write_leaves_whole_frames_and_resumes(tmp_path, crashed, precision, stop_at):
-    config = configure(steps=4, precision=precision)
+    config = mixture(steps=4, precision=precision)
     log = record(lambda: start(tmp_path / "run.h5", config, stop_at=stop_at))
     assert replay(b"", log) == (tmp_path / "run.h5").read_bytes()
     counts = []
@@ -117,14 +118,14 @@ def test_a_kill_at_any_write_leaves_whole_frames_and_resumes(tmp_path, crashed, 
 
 
 def test_a_kill_at_any_write_of_a_resume_does_no_harm(tmp_path, crashed):
-    path = start(tmp_path / "run.h5", configure(steps=4), stop_at=2)
+    path = start(tmp_path / "run.h5", mixture(steps=4), stop_at=2)
     before = path.read_bytes()
-    log = record(lambda: resume(path, configure(steps=6), stop_at=3))
+    log = record(lambda: resume(path, mixture(steps=6), stop_at=3))
     seen = set()
     for number, image in enumerate(kills(log, before)):
         seen.add(tuple(plain_steps(fresh(crashed, image))[0]))
         if number % 3 == 0:
-            assert resume(crashed, configure(steps=6)) in (2, 3)
+            assert resume(crashed, mixture(steps=6)) in (2, 3)
             assert_complete(crashed, 6)
     assert seen == {(0, 2), (0,), (0, 3)}
 
@@ -158,7 +159,7 @@ def test_plain_h5py_finds_every_chunk_while_the_index_splits(
 
 
 def test_a_power_cut_loses_no_commit_and_resumes(tmp_path, crashed):
-    log = record(lambda: start(tmp_path / "run.h5", configure(steps=4), each_step=commit_always))
+    log = record(lambda: start(tmp_path / "run.h5", mixture(steps=4), each_step=commit_always))
     counts = []
     for image in power_cuts(log, tries=2):
         counts.append(len(our_steps(fresh(crashed, image))[0]))

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from launching import DATA, run_program
 from mpiswarm.config import Curve, Model, from_dict
 from mpiswarm.errors import InputError
-from mpiswarm.io.runfile import is_run_file, open_run, reader
+from mpiswarm.io.runfile import contents, is_run_file, open_run
 from simulator.io.runfile.synthetic import (
     BOX,
     assert_complete,
@@ -55,7 +55,7 @@ def test_a_run_is_a_sequence_of_frames(finished):
 @given(rows=st.slices(20))
 def test_rows_are_chosen_as_numpy_would(finished, rows):
     with pytest.MonkeyPatch.context() as patch, open_run(finished) as run:
-        patch.setattr(reader, "_PIECE_ROWS", 7)
+        patch.setattr(contents, "_PIECE_ROWS", 7)
         found, whole = run.read(2, rows), state(8, 0, 20)
     for name in ("position", "angle", "image"):
         assert np.array_equal(getattr(found, name), getattr(whole, name)[rows])
@@ -104,7 +104,7 @@ def test_parameters_hold_the_whole_configuration(tmp_path):
         assert run.config == config
         stored = file["parameters"]
         assert from_dict(tomllib.loads(stored["toml"][()].decode(errors="surrogateescape"))) == config
-        assert stored.attrs["format_version"] == 1
+        assert stored.attrs["format_version"] == 2
         assert stored["model/mu_a"].attrs["value"].tolist() == [-1.0, 0.5]
         assert (stored["model"].attrs["s0"], stored["model"].attrs["normalize"]) == (0.25, 1)
         assert stored["system"].attrs["seed"] == 2**63 - 1
@@ -161,9 +161,13 @@ SPOILED = {
     "not a run file": lambda path: h5py.File(path, "w").close(),
     "end is cut off": lambda path: path.write_bytes(path.read_bytes()[:-100]),
     "is damaged": lambda path: path.write_bytes(path.read_bytes()[:8] + bytes(5000)),
-    "version 2.*upgrade": edit(lambda file: file["parameters"].attrs.modify("format_version", 2)),
+    "version 3.*upgrade": edit(lambda file: file["parameters"].attrs.modify("format_version", 3)),
     "damaged.*angle": edit(lambda file: file.pop("particles/swarm/angle")),
-    "out of order": edit(lambda file: file["particles/swarm/position/step"].__setitem__(2, 1)),
+    "out of order": edit(
+        lambda file: [
+            file[f"particles/swarm/position/{k}"].__setitem__(2, v) for k, v in (("step", 1), ("time", 0.25))
+        ]
+    ),
 }
 
 

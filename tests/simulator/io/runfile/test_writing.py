@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mpiswarm.errors import InputError, RunError
-from mpiswarm.frame import Particles
+from mpiswarm.frame import ORDERS, Particles
 from mpiswarm.io.runfile import open_run
 from mpiswarm.io.runfile import writer as writer_module
 from mpiswarm.io.runfile.writer import RunWriter
@@ -25,6 +25,7 @@ from simulator.io.runfile.synthetic import (
     blocks_of,
     commit_always,
     configure,
+    mixture,
     orders,
     our_steps,
     plain_steps,
@@ -55,15 +56,16 @@ def path(tmp_path):
 @settings(max_examples=15, derandomize=True, deadline=None, database=None)
 @given(
     n=st.integers(1, 40),
+    kind=st.sampled_from([configure, mixture]),
     precision=st.sampled_from(["float64", "float32"]),
     breaks=st.dictionaries(st.integers(0, 13), st.booleans(), min_size=1, max_size=4),
 )
-def test_any_stops_and_crashes_end_in_the_unbroken_run(tmp_path_factory, n, precision, breaks):
+def test_any_stops_and_crashes_end_in_the_unbroken_run(tmp_path_factory, n, kind, precision, breaks):
     path = tmp_path_factory.mktemp("breaks") / "run.h5"
     for step, clean in sorted(breaks.items()):
         options = {"stop_at": step} if clean else {"each_step": crash_at(step)}
         try:
-            (resume if path.exists() else start)(path, configure(n, 14, precision=precision), **options)
+            (resume if path.exists() else start)(path, kind(n, 14, precision=precision), **options)
         except Crash:
             continue
         assert plain_steps(path)[0][-1] == step
@@ -116,10 +118,10 @@ def test_float32_positions_stay_inside_the_box(path):
 def test_old_steps_are_ignored_without_asking_for_particles(path):
     with RunWriter.create(path, configure(), ALONE, overwrite=False) as writer:
         for step in (0, 4):
-            writer.record(step, *orders(step))
+            writer.add_sample(step, dict(zip(ORDERS, orders(step), strict=True)))
             writer.write_frame(step, blocks_of(step, 5))
         for step in (4, 2):
-            writer.record(step, 0, 0, 0)
+            writer.add_sample(step, dict.fromkeys(ORDERS, 0.0))
             writer.write_frame(step, None)
             writer.write_restart(step, None)
     assert plain_steps(path) == ([0, 4], [0, 4])
@@ -140,7 +142,7 @@ def test_commits_are_batched_by_the_clock(path, monkeypatch):
             assert plain_steps(path)[0] == visible
         now[0] = 100.0
         assert not writer.commit_due
-        writer.record(8, *orders(8))
+        writer.add_sample(8, dict.fromkeys(ORDERS, 0.0))
         assert writer.commit_due
 
 
@@ -260,15 +262,6 @@ def test_what_users_add_to_an_unfinished_file_survives(path):
     assert_complete(path, 12)
     with h5py.File(path) as file:
         assert np.array_equal(file["notes"], np.arange(5000))
-
-
-def test_a_damaged_state_is_not_handed_to_the_simulator(path):
-    start(path, configure())
-    with h5py.File(path, "r+") as file:
-        file["particles/swarm/position/value"][-1, 2, 0] = np.nan
-    with pytest.raises(InputError, match="step 12 has particles outside the box"):
-        resume(path)
-    assert list(path.parent.iterdir()) == [path]
 
 
 def test_pieces_are_bounded(path):
