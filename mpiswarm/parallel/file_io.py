@@ -15,11 +15,13 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 _FUNNEL_TAG = 7001
+# Open MPI overruns a buffer from 239 bytes on. A new run's temporary name is a little longer than its own.
+_LONGEST_PATH = 220
 
 
 def can_name(path: Path) -> bool:
     """Whether MPI-IO can open `path`. It takes what precedes a colon for the kind of file system."""
-    return ":" not in str(path) and str(path).isprintable()
+    return ":" not in str(path) and str(path).isprintable() and len(os.fsencode(path)) <= _LONGEST_PATH
 
 
 def create_file(path: Path, hints: Mapping[str, str]) -> None:

@@ -52,7 +52,7 @@ def check_layout(file: h5py.File, parameters: Parameters) -> None:
     system, track = parameters.config.system, parameters.config.output.track
     n, blocks = system.count, checksums.block_count(system.count)
     shapes: dict[str, tuple[int | None, ...]] = {}
-    for series in (SWARM, layout.SAMPLES, layout.TRACKED)[: 3 if track else 2]:
+    for series in (SWARM, *layout.sampled(parameters.config)):
         shapes |= dict.fromkeys((series.step, series.time, *map(series.value, series.first)), (None,))
         shapes |= {series.sums: (None,)} if parameters.has_checksums else {}
     for (name, shape), slot in zip(layout.SHAPES.items(), layout.SLOTS, strict=True):

@@ -30,6 +30,10 @@ class DamagedState(Damage):
     """One frame or restart point that cannot be trusted, which says nothing about the others."""
 
 
+class Gone(InputError):
+    """A part of an open run file that its run has since dropped or replaced."""
+
+
 def damaged(path: Path, cause: object) -> Damage:
     """Return the error for a run file that cannot be trusted."""
     if "truncated file" in str(cause):

@@ -91,6 +91,11 @@ class RunState:
     restart: Place | None = None
 
 
+def sampled(config: Config) -> tuple[Series, ...]:
+    """Return the series that have a row for each sample."""
+    return (SAMPLES, TRACKED) if config.output.track else (SAMPLES,)
+
+
 def chunk_rows(n: int) -> int:
     """Return the particles in one chunk: chunks are equal and bounded, and none spans two frames."""
     return -(-n // -(-n // _CHUNK_ROWS))
@@ -110,7 +115,7 @@ def create(file: h5py.File, config: Config) -> None:
     growing = dict(zip(FRAMES, _states(file, n, config.output.precision), strict=True))
     for name in (SWARM.time, SAMPLES.time, *map(SAMPLES.value, ORDERS)):
         growing[name] = series_dataset(file, (), "<f8")
-    every_series = (SWARM, SAMPLES, TRACKED) if track else (SWARM, SAMPLES)
+    every_series = (SWARM, *sampled(config))
     growing.update({series.step: series_dataset(file, (), "<i8") for series in every_series})
     file.attrs["finished"] = np.int8(0)
 

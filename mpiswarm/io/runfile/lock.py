@@ -1,6 +1,6 @@
 """One writer at a time, through a lock on a file beside the run file.
 
-Readers take no part in it. The run file itself is never locked, since HDF5 would then refuse to read it.
+Readers take no part in it. The run file itself is not kept locked, since HDF5 would then refuse to read it.
 """
 
 import errno
@@ -10,12 +10,30 @@ import socket
 import time
 from contextlib import suppress
 from pathlib import Path
+from typing import Literal
 
 from mpiswarm.errors import InputError
 
 _PATIENCE = 1.5  # Seconds for a killed writer to vanish.
 _SILENCE = 90.0  # Without flock, a writer on another host that has not committed for so long counts as dead.
-_NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EINVAL)
+_NO_FLOCK = (
+    errno.ENOSYS,
+    errno.ENOLCK,
+    errno.ENOTSUP,
+    errno.EINVAL,
+    524,
+)  # The last is Linux's own ENOTSUPP.
+_HELD = (errno.EAGAIN, errno.EACCES)
+
+
+def write_lock(path: Path) -> Literal["free", "held", "unsupported"]:
+    """Return what MPI-IO would meet if it asked for a write lock on the file, as it does on NFS."""
+    with path.open("r+b", buffering=0) as file:
+        try:
+            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            return "held" if error.errno in _HELD else "unsupported"
+    return "free"
 
 
 class WriterLock:
@@ -64,7 +82,7 @@ class WriterLock:
         try:
             fcntl.flock(self._fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except OSError as error:
-            if error.errno in (errno.EAGAIN, errno.EACCES):
+            if error.errno in _HELD:
                 return False
             if error.errno not in _NO_FLOCK:
                 raise

@@ -16,7 +16,15 @@ from mpiswarm.errors import InputError
 from mpiswarm.frame import ORDERS, FloatArray, Frame, IntArray
 from mpiswarm.io.runfile import contents, layout, parameters
 from mpiswarm.io.runfile.contents import Rows
-from mpiswarm.io.runfile.failures import HDF5_ERRORS, Damage, DamagedState, Mismatch, damaged, damaged_part
+from mpiswarm.io.runfile.failures import (
+    HDF5_ERRORS,
+    Damage,
+    DamagedState,
+    Gone,
+    Mismatch,
+    damaged,
+    damaged_part,
+)
 from mpiswarm.io.runfile.layout import SAMPLES, SWARM, TRACKED, Place, Series
 from mpiswarm.io.runfile.snapshot import Snapshot, replaced
 from mpiswarm.io.series import Observables, Tracks
@@ -144,7 +152,7 @@ class RunFile:
         self.identity = parameters.identity(file, self._parameters)
 
     def _read_contents(self, file: h5py.File) -> None:
-        stored = (SWARM, SAMPLES, TRACKED) if self.config.output.track else (SWARM, SAMPLES)
+        stored = (SWARM, *layout.sampled(self.config))
         self._counts = {series: layout.row_count(file, series) for series in stored}
         self._names = {series: layout.element_names(file, series) for series in stored}
         if 8 * max(self._counts.values()) > 1000 * file.id.get_filesize():
@@ -254,13 +262,13 @@ class RunFile:
             or (self._parameters.has_checksums and file[SWARM.sums][place.index, 0] == place.step)
         )
 
-    def _gone(self, what: str) -> InputError:
-        return InputError(f"{self.path} no longer holds {what}, since its run has gone on; open it again")
+    def _gone(self, what: str) -> Gone:
+        return Gone(f"{self.path} no longer holds {what}, since its run has gone on; open it again")
 
 
-def read_state(run: RunFile, place: Place, rows: slice) -> Frame:
+def read_state(run: RunFile, place: Place, rows: slice, *, with_species: bool = True) -> Frame:
     """Read a state for a run to go on from, and check it: the kernels trust it to lie inside the box."""
-    frame = run._read(place, rows)
+    frame = run._read(place, rows, with_species=with_species)
     inside = (frame.position >= 0) & (frame.position < run.box)
     if not (inside.all() and np.isfinite(frame.angle).all()):
         raise damaged_part(

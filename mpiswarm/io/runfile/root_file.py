@@ -16,7 +16,7 @@ from mpiswarm.frame import IntArray
 from mpiswarm.io.runfile import checksums, contents, layout, parameters
 from mpiswarm.io.runfile.commits import CommitFile, NotWritableError, sync
 from mpiswarm.io.runfile.failures import HDF5_ERRORS, damaged, opening
-from mpiswarm.io.runfile.layout import SAMPLES, SWARM, TRACKED, Place, RunState, Series
+from mpiswarm.io.runfile.layout import SAMPLES, SWARM, Place, RunState, Series
 from mpiswarm.io.runfile.lock import WriterLock
 from mpiswarm.io.runfile.parameters import Parameters
 from mpiswarm.io.runfile.reader import RunFile
@@ -224,7 +224,7 @@ class RootFile:
     def _load(self, run: Parameters) -> None:
         file, self.parameters = self._file.hdf5, run
         self.status = self._committed = layout.read_status(file)
-        sampled = (SAMPLES, TRACKED) if run.config.output.track else (SAMPLES,)
+        sampled = layout.sampled(run.config)
         self._series = {
             series: GrowingSeries(file, series, run.has_checksums) for series in (SWARM, *sampled)
         }

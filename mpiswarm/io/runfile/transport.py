@@ -1,8 +1,9 @@
 """The three ways in which the ranks' particles reach the room that rank 0 has reserved for them."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from mpiswarm.frame import Particles
 from mpiswarm.io.runfile import checksums, layout
 from mpiswarm.io.runfile.commits import sync
 from mpiswarm.io.runfile.failures import RANK0_CURE
+from mpiswarm.io.runfile.lock import write_lock
 from mpiswarm.io.runfile.overlay import write_at
 from mpiswarm.io.runfile.root_file import Reservation
 from mpiswarm.parallel import file_io
@@ -84,10 +86,11 @@ class Transport:
         """Write one state, together. Return the sums of its blocks, and this rank's first failure."""
         sums = np.zeros(checksums.block_count(self._config.system.count), np.uint64)
         failures: list[OSError] = []
+        way = self._way_past_locks(path)
         with ExitStack() as stack:
             put: Callable[[Block], None] = _discard
             with _noting(failures):
-                put = stack.enter_context(self._open(path, room))
+                put = stack.enter_context(self._open(way, path, room))
 
             def receive(block: Block) -> None:
                 if len(block[1][0]) and not failures:
@@ -97,7 +100,7 @@ class Transport:
 
             for block in self._blocks(blocks, room.precision):
                 checksums.add_state(sums, *block)
-                if self._way == "rank0":
+                if way == "rank0":
                     file_io.funnel(self._team, block, receive)
                 else:
                     receive(block)
@@ -112,6 +115,25 @@ class Transport:
                 sync(fd)
         self._unsynced = False
 
+    def _way_past_locks(self, path: Path) -> str:
+        """Return the way for one state. MPI-IO aborts where it can get no lock, and waits for a reader's."""
+        if self._way not in ("mpiio", "h5py-mpio"):
+            return self._way
+        lock = "free"
+        if self._team.is_root:
+            with suppress(OSError):  # The write itself will report it.
+                lock = write_lock(path)
+            if lock == "unsupported":
+                warnings.warn(
+                    f"the file system of {path.parent} has no locks, which MPI-IO may need, so rank 0 writes "
+                    f"for all; {RANK0_CURE} without this warning, or choose another folder",
+                    stacklevel=2,
+                )
+        lock = self._team.broadcast(lock)
+        if lock == "unsupported":
+            self._way = "rank0"
+        return self._way if lock == "free" else "rank0"
+
     def _blocks(self, blocks: Blocks, precision: str) -> Iterator[Block]:
         n, team = self._config.system.count, self._team
         rows = block_rows(n, team.size)
@@ -123,19 +145,19 @@ class Transport:
             raise AssertionError(f"rank {team.rank} lacks {missing} of the particles that it is to write")
 
     @contextmanager
-    def _open(self, path: Path, room: Reservation) -> Iterator[Callable[[Block], None]]:
+    def _open(self, way: str, path: Path, room: Reservation) -> Iterator[Callable[[Block], None]]:
         team, hints = self._team, self._config.output.hints
         scatter = partial(_scatter, room, layout.chunk_rows(self._config.system.count))
-        if self._way == "mpiio":
+        if way == "mpiio":
             shared = file_io.SharedFile(team, path, hints)
             with _closing_together(shared.close):
                 yield partial(scatter, shared.write_at)
-        elif self._way == "h5py-mpio":
+        elif way == "h5py-mpio":
             with file_io.hint_info(hints) as info:
                 file = h5py.File(path, "r+", driver="mpio", comm=team.comm, info=info, libver="earliest")
             with _closing_together(partial(_close_hdf5, file)):
                 yield partial(_assign, [file[name] for name in room.place.datasets], room.place.index)
-        elif self._way == "pwrite" or team.is_root:
+        elif way == "pwrite" or team.is_root:
             with _descriptor(path) as fd:
                 yield partial(scatter, partial(write_at, fd))
         else:

@@ -1,7 +1,6 @@
 """Writing a run file from all ranks, so that a kill at any moment leaves a file that resumes."""
 
 import os
-import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -13,6 +12,7 @@ from mpiswarm.errors import InputError, RunError, SwarmError
 from mpiswarm.frame import FIELDS, ORDERS, Particles
 from mpiswarm.io.runfile.failures import HDF5_ERRORS, damaged, write_failure
 from mpiswarm.io.runfile.layout import SAMPLES, TRACKED, Place, Series
+from mpiswarm.io.runfile.pace import Pace
 from mpiswarm.io.runfile.parameters import Parameters, with_software_in_use
 from mpiswarm.io.runfile.root_file import Reservation, RootFile, Species
 from mpiswarm.io.runfile.shares import newest_whole_state, read_shares
@@ -22,15 +22,6 @@ from mpiswarm.io.series import Sample
 from mpiswarm.parallel.communicator import Communicator
 
 T = TypeVar("T")
-
-# A commit waits for the disk, so commits are spaced to take a small share of the time, within bounds.
-_COMMIT_SHARE = 0.005
-_SHORTEST_WAIT = 0.25
-_LONGEST_FRAME_WAIT = 5.0
-_LONGEST_SAMPLE_WAIT = 30.0
-_MOST_WAITING_BYTES = 2**23
-# A run cannot resume from a float32 frame, so one gets an exact copy if the last is this many seconds old.
-_EXACT_COPY_SECONDS = 10.0
 
 
 class RunWriter:
@@ -57,9 +48,7 @@ class RunWriter:
         self._exact: Place | None = None  # What a reopened run goes on from.
         self._refusal: InputError | None = None  # Of a sample, until all ranks can learn of it.
         self.resume_step = -1
-        self._new_frames = False
-        self._committed_at = self._exact_at = time.monotonic()
-        self._commit_seconds = 0.0
+        self._pace = Pace()
 
     @classmethod
     def create(
@@ -163,12 +152,11 @@ class RunWriter:
         with self._ending_on_error():
             first = self._last_frame < 0
             self._write(lambda store: store.reserve_frame(step), blocks, provisional)
-            self._last_frame, self._new_frames = step, True
+            self._last_frame, self._pace.new_frames = step, True
             if provisional:
                 return
             exact = self.config.output.precision == "float64"
-            stale = time.monotonic() - self._exact_at > _EXACT_COPY_SECONDS
-            due, stale = self._team.broadcast((self.commit_due, stale))
+            due, stale = self._team.broadcast((self.commit_due, self._pace.exact_copy_due))
             if exact:
                 self.resume_step = step
             elif step > self.resume_step and (first or stale or step >= self.config.run.steps):
@@ -182,20 +170,15 @@ class RunWriter:
         with self._ending_on_error():
             if step > self.resume_step:
                 self._write(lambda store: store.reserve_restart(step), blocks)
-                self.resume_step, self._exact_at = step, time.monotonic()
+                self.resume_step = step
+                self._pace.note_exact_copy()
             self.commit()
 
     @property
     def commit_due(self) -> bool:
         """Whether it is time to `commit`. Only rank 0's answer counts."""
         waiting = sum(batch.nbytes for batch in self._store.batches.values()) if self._store else 0
-        if self._refusal or waiting > _MOST_WAITING_BYTES:
-            return True
-        if not (self._new_frames or waiting):
-            return False
-        longest = _LONGEST_FRAME_WAIT if self._new_frames else _LONGEST_SAMPLE_WAIT
-        wait = min(max(self._commit_seconds / _COMMIT_SHARE, _SHORTEST_WAIT), longest)
-        return time.monotonic() - self._committed_at >= wait
+        return self._refusal is not None or self._pace.commit_due(waiting)
 
     def commit(self) -> None:
         """Make all that was written and recorded durable, and visible to readers."""
@@ -277,14 +260,11 @@ class RunWriter:
             store.commit(finished=finished)
             return store.path, dict(store.batches[SAMPLES].shapes)
 
-        transport, started = self._way, time.monotonic()
-        with self._ending_on_error():
+        transport = self._way
+        with self._ending_on_error(), self._pace.committing():
             with self._team.together(), self._writing():
                 transport.sync(self._location)
             self._location, self.observable_shapes = self._by_root(commit)
-        self._new_frames = False
-        self._committed_at = time.monotonic()
-        self._commit_seconds = self._committed_at - started
 
     def _by_root(self, action: Callable[[RootFile], T]) -> T:
         def act() -> T:

@@ -1,17 +1,20 @@
 """The suite that every writer must pass, as a program for real ranks: on_ranks.py WRITER FOLDER CASE..."""
 
 import errno
+import fcntl
 import os
 import resource
+import shutil
 import sys
 import traceback
+import warnings
 from pathlib import Path
 
 import pytest
 from mpi4py import MPI
 
 from mpiswarm.errors import InputError, RunError
-from mpiswarm.io.runfile import layout, open_run, transport
+from mpiswarm.io.runfile import layout, open_run, pace, transport
 from mpiswarm.io.runfile.writer import RunWriter
 from mpiswarm.parallel.communicator import Communicator
 from simulator.io.runfile import synthetic
@@ -113,6 +116,65 @@ def folder_that_only_rank_0_sees(path, team, writer):
     assert_complete(path, 12)
 
 
+def long_path(path, team, writer):
+    folder = path.with_name("d" * 200)
+    folder.mkdir(exist_ok=True)
+    config = configure(writer=writer, hints={"striping_factor": 2})
+    assert_complete(start(folder / ("r" * 40), config, team), 12)
+    team.allgather(None)
+    team.by_root(lambda: shutil.rmtree(folder))
+
+
+def file_system_without_locks(path, team, writer):
+    def unsupported(*arguments):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        patch.setattr(fcntl, "lockf", unsupported)
+        patch.setattr(fcntl, "flock", unsupported)
+        patch.setattr(transport.file_io, "hint_info", None)  # MPI-IO would abort.
+        start(path, configure(n=50, writer=writer), team)
+    assert ['output.writer="rank0"' in str(w.message) for w in said] == [True] * (
+        team.is_root and writer != "rank0"
+    )
+    assert_complete(path, 12)
+
+
+def reader_with_a_lock(path, team, writer):
+    """On NFS, the flock of a plain HDF5 reader is such a lock, and MPI-IO would wait for it."""
+    start(path, configure(n=50, steps=4, writer=writer), team)
+    with pytest.MonkeyPatch.context() as patch, RunWriter.reopen(path, team) as run, path.open("rb") as file:
+        patch.setattr(transport.file_io, "hint_info", None)
+        if team.rank == 1:
+            fcntl.lockf(file, fcntl.LOCK_SH)
+        run.reconfigure(configure(n=50, writer=writer))
+        synthetic.drive(run, team)
+    assert_complete(path, 12)
+
+
+def damage_that_one_rank_meets(path, team, writer):
+    start(path, mixture(n=13000, writer=writer), team)
+    team.by_root(lambda: synthetic.flip(path, "particles/swarm/angle/value", (3, 12999)))
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        assert resume(path, team=team) == 8
+    assert ["frame 3 (step 12)" in str(w.message) for w in said] == [True] * team.is_root
+    assert_complete(path, 12)
+
+
+def changed_shape_ends_all_ranks(path, team, writer):
+    def each_step(open_writer, step):
+        if step == 5:
+            assert open_writer.observable_shapes["early"] == (3,)
+            open_writer.add_sample(step, {"early": 1.0})
+
+    with pytest.raises(InputError, match=r"'early' has had the shape \(3,\)"):
+        start(path, mixture(writer=writer), team, each_step=each_step)
+    resume(path, team=team)
+    assert_complete(path, 12)
+
+
 def frame_over_2_gb(path, team, writer):
     n = 140_000_000  # The positions alone take 2.24e9 bytes.
     with RunWriter.create(path, configure(n=n, steps=0, writer=writer), team, overwrite=False) as run:
@@ -135,6 +197,7 @@ def frame_over_2_gb(path, team, writer):
 
 if __name__ == "__main__":
     way, folder, *cases = sys.argv[1:]
+    pace.time = synthetic.Clock()
     world = Communicator(MPI.COMM_WORLD)
     for case in cases:
         try:

@@ -19,6 +19,15 @@ OBSERVE_EVERY = 2
 ALONE = Communicator()
 
 
+class Clock:
+    """Stands in for the module `time` in the writer, so that only a test decides when a commit is due."""
+
+    now = 0.0
+
+    def monotonic(self):
+        return self.now
+
+
 def program_environment():
     """Return what another process needs in its environment to import this module."""
     folders = (str(Path(__file__).parents[3]), os.environ.get("PYTHONPATH"))
@@ -118,6 +127,26 @@ def resume(path, config=None, team=ALONE, **options):
         writer.reconfigure(config or writer.config)
         drive(writer, team, **options)
     return step
+
+
+def flip(path, name, element, bit=3):
+    """Flip one bit of an element as a disk would, behind HDF5's back."""
+    with h5py.File(path, "r") as file:
+        dataset = file[name]
+        shape = dataset.chunks or dataset.shape
+        corner = tuple(index - index % size for index, size in zip(element, shape, strict=True))
+        at = (
+            dataset.id.get_chunk_info_by_coord(corner).byte_offset
+            if dataset.chunks
+            else dataset.id.get_offset()
+        )
+        if element:
+            at += dataset.dtype.itemsize * int(np.ravel_multi_index(np.subtract(element, corner), shape))
+    with Path(path).open("r+b") as file:
+        file.seek(at + bit // 8)
+        byte = file.read(1)[0] ^ 1 << bit % 8
+        file.seek(-1, os.SEEK_CUR)
+        file.write(bytes([byte]))
 
 
 def commit_always(writer, step):

@@ -67,9 +67,10 @@ def test_without_flock_a_writer_elsewhere_counts_until_it_falls_silent(path, fil
     start(path, configure(), stop_at=2)
     sidecar = path.with_name("run.h5.lock")
     sidecar.write_text(f"12 not-{socket.gethostname()}\n")
+    os.utime(sidecar, (0, 2**32))
     with pytest.raises(InputError, match="process 12 on not-"):
         resume(path)
-    os.utime(sidecar, (0, sidecar.stat().st_mtime - 100))
+    os.utime(sidecar, (0, 0))
     assert resume(path) == 2
 
 

@@ -19,6 +19,11 @@ CASES = [
     "disk_full_on_one_rank",
     "failing_open_points_to_rank0",
     "folder_that_only_rank_0_sees",
+    "long_path",
+    "file_system_without_locks",
+    "reader_with_a_lock",
+    "damage_that_one_rank_meets",
+    "changed_shape_ends_all_ranks",
 ]
 needs_mpi_h5py = pytest.mark.skipif(not h5py.get_config().mpi, reason="h5py was not built for MPI")
 WRITERS = ["mpiio", "rank0", pytest.param("h5py-mpio", marks=[pytest.mark.cluster, needs_mpi_h5py])]

@@ -15,7 +15,6 @@ from hypothesis import strategies as st
 from mpiswarm.errors import InputError, RunError
 from mpiswarm.frame import ORDERS, Particles
 from mpiswarm.io.runfile import open_run
-from mpiswarm.io.runfile import writer as writer_module
 from mpiswarm.io.runfile.writer import RunWriter
 from simulator.io.runfile.synthetic import (
     ALONE,
@@ -97,10 +96,13 @@ def test_a_restart_point_saves_the_steps_since_the_last_frame(path):
     assert plain_steps(path) == ([0, 4], [0, 2, 4, 6])
 
 
-def test_float32_frames_get_an_exact_copy_now_and_then(path, monkeypatch):
-    monkeypatch.setattr(writer_module, "_EXACT_COPY_SECONDS", -1)
+def test_float32_frames_get_an_exact_copy_now_and_then(path, clock):
+    def each_step(writer, step):
+        clock.now += 3
+        crash_at(9)(writer, step)
+
     with pytest.raises(Crash):
-        start(path, configure(precision="float32"), each_step=crash_at(9))
+        start(path, configure(precision="float32"), each_step=each_step)
     assert resume(path) == 8
 
 
@@ -133,14 +135,12 @@ def test_a_frame_that_lacks_particles_is_never_committed(path):
     assert not list(path.parent.iterdir())
 
 
-def test_commits_are_batched_by_the_clock(path, monkeypatch):
-    now = [0.0]
-    monkeypatch.setattr(writer_module, "time", type("Clock", (), {"monotonic": lambda: now[0]}))
+def test_commits_are_batched_by_the_clock(path, clock):
     with RunWriter.create(path, configure(), ALONE, overwrite=False) as writer:
-        for step, now[0], visible in ((0, 0.0, [0]), (4, 0.1, [0]), (8, 0.3, [0, 4, 8])):
+        for step, clock.now, visible in ((0, 0.0, [0]), (4, 0.1, [0]), (8, 0.3, [0, 4, 8])):
             writer.write_frame(step, blocks_of(step, 5))
             assert plain_steps(path)[0] == visible
-        now[0] = 100.0
+        clock.now = 100.0
         assert not writer.commit_due
         writer.add_sample(8, dict.fromkeys(ORDERS, 0.0))
         assert writer.commit_due
@@ -233,7 +233,7 @@ def test_a_size_limit_gives_a_clear_error_and_a_file_that_resumes(path, limit):
 
 
 @pytest.mark.cluster
-@pytest.mark.parametrize("kib", range(160, 260, 8))
+@pytest.mark.parametrize("kib", range(180, 280, 8))
 def test_a_full_disk_gives_a_clear_error_and_a_file_that_resumes(path, kib):
     def mount(options):
         return subprocess.run(["mount", "-t", "tmpfs", "-o", options, "tmpfs", path.parent], check=False)
@@ -241,7 +241,7 @@ def test_a_full_disk_gives_a_clear_error_and_a_file_that_resumes(path, kib):
     if not shutil.which("mount") or mount(f"size={kib}k").returncode:
         pytest.skip("cannot mount a tmpfs here")
     try:
-        with pytest.raises(RunError, match=r"disk is full.*mpiswarm resume"):
+        with pytest.warns(match="will need"), pytest.raises(RunError, match=r"disk is full.*mpiswarm resume"):
             start(path, configure(n=500, steps=80), each_step=commit_always)
         assert len(plain_steps(path)[0]) >= 4
         with pytest.raises(RunError, match="disk is full"):
