@@ -6,6 +6,7 @@ from pathlib import Path
 
 from mpiswarm import InputError
 from mpiswarm.bridge import checks
+from mpiswarm_analysis.io.opening import files_of
 from mpiswarm_analysis.io.output import PICTURES, check_output, note
 from mpiswarm_analysis.io.reading import HEADINGS
 from mpiswarm_analysis.io.source import Frames, Source, open_input
@@ -81,10 +82,11 @@ def open_source(args: Namespace) -> Source:
     if getattr(args, "frame", None) is not None and is_window(args):
         raise InputError("--frame chooses one frame, and --from, --to and --every several; use either")
     table, picture = getattr(args, "csv", None), getattr(args, "plot", None)
+    read = files_of(Path(path))
     if table:
-        check_output(table, inputs=[path], suffixes=(".csv", ".txt", ".dat"), overwrite=args.overwrite)
+        check_output(table, inputs=read, suffixes=(".csv", ".txt", ".dat"), overwrite=args.overwrite)
     if picture:
-        check_output(picture, inputs=[path], suffixes=PICTURES)
+        check_output(picture, inputs=read, suffixes=PICTURES)
     options = {name: getattr(args, name) for name in _PASSED_ON if hasattr(args, name)}
     columns = _columns(getattr(args, "columns", None) or [])
     with warnings.catch_warnings(record=True) as doubts:

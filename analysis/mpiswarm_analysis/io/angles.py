@@ -71,10 +71,11 @@ def angle_factor(recording: Recording, reading: Reading, arena: Arena, largest: 
             f"{name} disagrees with the motion, which points {math.degrees(np.angle(turned)):.0f}° from it "
             "on average; --heading step takes the direction of motion"
         )
-    elif persistence > max(_AGREES, lead) and scores[plain] < persistence / 2:
+    elif len(angle) >= _FEWEST_MOVES and persistence > max(_AGREES, lead) and scores[plain] < persistence / 2:
+        backwards = np.mean(np.cos(motion - plain * angle) < 0)
         recording.doubts.append(
-            f"{name} disagrees with the motion (mean cosine {scores[plain]:.2f}), although the paths are "
-            "smooth; --heading step takes the direction of motion"
+            f"{name} disagrees with the motion: the paths are smooth, but {backwards:.0%} of the moves go "
+            "backwards; --heading step takes the direction of motion"
         )
     notes = ["degrees"] * (abs(factor) != 1) + ["clockwise"] * (factor < 0)
     recording.taken["heading"] += f" ({', '.join(notes)})" if notes else ""

@@ -1,19 +1,20 @@
 """Tracks that a script hands over as arrays or as frames."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mpiswarm import Frame, InputError, RunFile, open_run
+from mpiswarm import Frame, InputError, RunFile, Tracks
 from mpiswarm.bridge import checks
 from mpiswarm_analysis.io.frames import observed
-from mpiswarm_analysis.io.held import Held, frame_numbers
+from mpiswarm_analysis.io.held import Held
 from mpiswarm_analysis.io.reading import Reading
-from mpiswarm_analysis.io.recording import Rows, Streamed, direction, require_flat
-from mpiswarm_analysis.space.arrays import FloatArray
+from mpiswarm_analysis.io.recording import Rows, direction, frame_numbers, require_flat
+from mpiswarm_analysis.io.streamed import Streamed
+from mpiswarm_analysis.space.arrays import FloatArray, IntArray
 
 KEYS = ("position", "angle", "velocity", "image", "time", "step", "id", "species")
 
@@ -75,7 +76,8 @@ class Arrays(Held):
         return angle if self.heading == "angle" else None
 
     def _read_clock(self, given: Mapping[str, Any], count: int, reading: Reading) -> None:
-        steps, times = np.arange(count), None
+        steps: IntArray = np.arange(count)
+        times = None
         if "time" in given:
             times = self._shaped("time", self._floats("time", given["time"]).ravel(), (count,))
             if not (np.isfinite(times).all() and (np.diff(times) > 0).all()):
@@ -102,6 +104,20 @@ class Arrays(Held):
             ) from None
 
 
+class TrackArrays(Arrays):
+    """The particles that a run tracked."""
+
+    def __init__(self, name: object, tracks: Tracks, reading: Reading) -> None:
+        self.box, self.periodic = tracks.box, True
+        keys = ("position", "angle", "image", "time", "step", "species")
+        super().__init__(name, {key: getattr(tracks, key) for key in keys}, reading)
+        self.kind, self.taken["id"] = "tracked particles", "as recorded"
+        self.degrees = self.clockwise = False
+        if tracks.species is not None:
+            self.species_names = tracks.species_names
+            self._rows = replace(self._rows, species=tracks.species[self._rows.label])
+
+
 class FrameSequence(Streamed):
     """Frames that all have one box. They are read when needed, so they may be those of a run file."""
 
@@ -111,7 +127,6 @@ class FrameSequence(Streamed):
         super().__init__(name, "run file" if isinstance(frames, RunFile) else "frames")
         reading.refuse_columns(name, "a sequence of frames")
         self._frames, first = frames, observed(frames[0])
-        self._path = frames.path.absolute() if isinstance(frames, RunFile) else None
         lx, ly = np.broadcast_to(first.box, 2)
         self.box, self.origin, self.periodic = (float(lx), float(ly)), first.origin, first.periodic
         self.species_names, self.l_s, self.s0 = first.species_names, first.l_s, first.s0
@@ -122,10 +137,7 @@ class FrameSequence(Streamed):
             steps, times = frames.steps, frames.times
         else:
             steps, times = map(np.array, zip(*((frame.step, frame.time) for frame in frames), strict=True))
-        if steps.any() or times.any():
-            self.set_clock(reading, steps, "step", times, "time")
-        else:
-            self.set_clock(reading, np.arange(len(steps)), "the frame's number", None, "")
+        self.set_clock(reading, steps, "step", times if times.any() else None, "time")
 
     def rows(self, index: int) -> Rows:
         frame = observed(self._frames[index])
@@ -139,11 +151,3 @@ class FrameSequence(Streamed):
     def close(self) -> None:
         if isinstance(self._frames, RunFile):
             self._frames.close()
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | ({"_frames": None} if self._path else {})
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        if isinstance(self._path, Path):
-            self._frames = open_run(self._path)

@@ -1,6 +1,5 @@
 """The cells of a table's column, as numbers or as names."""
 
-import re
 import unicodedata
 from collections.abc import Callable
 from typing import Any
@@ -10,11 +9,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mpiswarm import InputError
+from mpiswarm_analysis.io.columns import in_order
 from mpiswarm_analysis.space.arrays import FloatArray, IntArray
 
 MISSING = ("", "nan", "-nan", "na", "n/a", "none", "null", "-", "--", "?", "<na>", "#n/a", "#nv", "nat")
-# "NA" or "-" may be someone's name for an animal.
-_NO_NAME = ("", "nan", "NaN", "None", "null", "<NA>", "#N/A")
+NO_NAME = ("", "nan", "NaN", "None", "null", "<NA>", "#N/A")
 
 
 def numbers(column: pd.Series, place: Callable[[int], str]) -> FloatArray:
@@ -26,7 +25,8 @@ def numbers(column: pd.Series, place: Callable[[int], str]) -> FloatArray:
     if column.dtype.kind in "biuf":
         return np.asarray(column.to_numpy(np.float64, na_value=np.nan))
     codes, cells = pd.factorize(column.astype(object))
-    values, marks = np.full(len(cells) + 1, np.nan), {}
+    values = np.full(len(cells) + 1, np.nan)
+    marks: dict[str, int] = {}
     for i, cell in enumerate(cells):
         text = _plain(cell).lower().replace("−", "-")
         try:
@@ -59,7 +59,7 @@ def names(column: pd.Series) -> tuple[IntArray, NDArray[Any]]:
         return codes, found.astype(np.int64) if whole else found
     codes, found = pd.factorize(column)
     texts = [_plain(cell) for cell in found]
-    distinct = sorted(set(texts).difference(_NO_NAME), key=_in_order)
+    distinct = sorted(set(texts).difference(NO_NAME), key=in_order)
     place = {text: i for i, text in enumerate(distinct)}
     return np.array([*(place.get(text, -1) for text in texts), -1])[codes], np.array(distinct, dtype=object)
 
@@ -74,8 +74,3 @@ def _plain(cell: object) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).replace("\u200b", "").replace("\ufeff", "")
     return text.strip().strip("'")
-
-
-def _in_order(text: str) -> tuple[list[Any], str]:
-    parts = re.split(r"([0-9]{1,18})", text)
-    return [int(part) if i % 2 else part for i, part in enumerate(parts)], text

@@ -4,12 +4,13 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from mpiswarm import InputError
 from mpiswarm.bridge import suggestion
 
 NO_COLUMN = "none"
-_WHO = "track|particle|trajectory|traj|individual|animal|agent|fish|bird|ant|cell|object|atom|tracklet"
+_WHO = "track|particle|trajectory|traj|individual|animal|agent|fish|bird|ant|cell|object|atom"
 _PLACE = "pos|position|centroid|center|centre|coord|coordinate|location|loc|com"
 # For each role, patterns for `_word`, the surest first. Only the first pattern that matches anything counts.
 _PATTERNS = {
@@ -72,7 +73,7 @@ _TRACKERS = (
 
 def _parts(name: str) -> tuple[str, str]:
     """Return a name's word, in lower case with underscores, and its unit."""
-    name = unicodedata.normalize("NFKC", name).lower().strip(" '\"#%\u200b\ufeff")
+    name = unicodedata.normalize("NFKC", name[:200]).lower().strip(" '\"#%\u200b\ufeff")
     unit = _UNIT.search(name)
     word = name[: unit.start()] if unit and unit.start() else name
     return re.sub(r"[\W_]+", "_", word).strip("_"), "".join(unit.groups("")) if unit else ""
@@ -123,6 +124,29 @@ def members(names: Sequence[str]) -> dict[str, dict[str, int]]:
                 groups.setdefault(as_written[0] if as_written else who, {}).setdefault(role, i)
                 break
     return {who: group for who, group in groups.items() if "x" in group and "y" in group}
+
+
+def names_a_position(names: Sequence[str], chosen: Mapping[str, str]) -> bool:
+    """Say whether these could be the names of a table's columns: whether x and y are among them."""
+    if len(names) < 2:
+        return False
+    words = {_parts(name)[0] for name in names}
+    patterns = [re.escape(_parts(chosen[a])[0]) if a in chosen else "|".join(_PATTERNS[a]) for a in "xy"]
+    if all(any(re.fullmatch(pattern, word) for word in words) for pattern in patterns):
+        return True
+    return bool(tracker_of(names) or members(names))
+
+
+def is_plain(names: Sequence[str]) -> bool:
+    """Say whether the columns include the x, y and phi that `mpiswarm.read_table` reads."""
+    words = {_parts(name)[0] for name in names if not re.search(r"^[xy][ _]\w", name, re.IGNORECASE)}
+    return {"x", "y"} <= words and bool(words & {"phi", "φ", "angle", "heading", "theta", "θ"})
+
+
+def in_order(text: str) -> tuple[list[Any], str]:
+    """Return a key that sorts names by their numbers, with fish2 before fish10."""
+    parts = re.split(r"([0-9]{1,18})", text)
+    return [int(part) if i % 2 else part for i, part in enumerate(parts)], text
 
 
 def listed(names: Sequence[str]) -> str:

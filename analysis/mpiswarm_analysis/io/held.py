@@ -19,14 +19,13 @@ class Held(Recording):
     texts: NDArray[Any] | None = None
 
     def hold(self, rows: Rows, reading: Reading) -> None:
-        """Keep the `rows`, once the clock is set, and judge whether they are wrapped into the user's box."""
+        """Keep the `rows`, once the clock is set, and check that they fit the user's box."""
         self._rows = rows
         self._starts = np.searchsorted(rows.frame, np.arange(len(self.times) + 1))
         self.unwrapped = rows.image is not None
         if reading.box is None or self.box is not None or not len(rows):
             return
-        self.unwrapped |= bool((_extent(rows.position) > 1.5 * reading.box).any())
-        first = _extent(self.rows(int(rows.frame[0])).position)
+        first = np.ptp(self.rows(int(rows.frame[0])).position, axis=0)
         if (first > 1.05 * reading.box).any():
             self.doubts.append(
                 f"the first frame spans {first[0]:g} x {first[1]:g}, and is wrapped into a box of only "
@@ -45,19 +44,6 @@ class Held(Recording):
 
     def names(self, labels: IntArray) -> NDArray[np.str_]:
         return (labels if self.texts is None else self.texts[labels]).astype(str)
-
-
-def _extent(position: FloatArray) -> FloatArray:
-    return np.array([np.ptp(position[:, 0]), np.ptp(position[:, 1])])
-
-
-def frame_numbers(times: FloatArray) -> IntArray:
-    """Number rising times by their usual interval, so that a skipped frame skips a number."""
-    gaps = np.diff(times)
-    if not len(gaps):
-        return np.zeros(len(times), np.int64)
-    strides = np.clip(np.rint(gaps / np.quantile(gaps, 0.5, method="lower")), 1, 2**31)
-    return np.append(0, np.cumsum(strides)).astype(np.int64)
 
 
 def evened(times: FloatArray, steps: IntArray) -> FloatArray:

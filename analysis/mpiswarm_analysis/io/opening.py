@@ -1,22 +1,30 @@
 """Telling what kind of input something is, and handing it to the reader of that kind."""
 
+import glob
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mpiswarm import Frame, InputError, Result, RunFile, Tracks, open_run, read_table
+from mpiswarm import Frame, InputError, Result, RunFile, Tracks, open_run
 from mpiswarm.bridge import is_run_file
-from mpiswarm_analysis.io.arrays import Arrays, FrameSequence
+from mpiswarm_analysis.io.arrays import Arrays, FrameSequence, TrackArrays
+from mpiswarm_analysis.io.columns import in_order
+from mpiswarm_analysis.io.dump_index import is_dump
+from mpiswarm_analysis.io.dumps import Dump
+from mpiswarm_analysis.io.h5md import is_foreign, open_hdf5
 from mpiswarm_analysis.io.reading import Reading
 from mpiswarm_analysis.io.recording import Recording
 from mpiswarm_analysis.io.runs import StoredRun, scales
+from mpiswarm_analysis.io.table_files import columns_of, load_numpy, open_table, open_tables
+from mpiswarm_analysis.io.text import Text
 from mpiswarm_analysis.io.trajectory import Trajectory
 
 Content = StoredRun | Trajectory
+_GSD = (0x65DF65DF65DF65DF).to_bytes(8, "little")
 
 
 def open_content(given: Any, reading: Reading, tracked: bool) -> tuple[Path, Content]:
@@ -26,12 +34,22 @@ def open_content(given: Any, reading: Reading, tracked: bool) -> tuple[Path, Con
     if isinstance(given, RunFile):
         given = given.path
     if isinstance(given, str | os.PathLike):
-        return Path(given), _open_path(Path(given), reading, tracked)
+        return Path(given), _open_paths(Path(given), files_of(Path(given)), reading, tracked)
+    if (
+        isinstance(given, list | tuple)
+        and given
+        and all(isinstance(each, str | os.PathLike) for each in given)
+    ):
+        paths = [path for each in given for path in files_of(Path(each))]
+        return paths[0], _open_paths(paths[0], paths, reading, tracked)
     if isinstance(given, Result):
-        tracks = _tracks(given, "<result>") if tracked or given.config.output.track else [given.frame]
-        recording: Recording = FrameSequence("<result>", tracks, reading)
+        if tracked or given.config.output.track:
+            recording: Recording = _tracks(given, "<result>", reading)
+        else:
+            recording = FrameSequence("<result>", [given.frame], reading)
         recording.l_s, recording.s0 = scales(given.config, reading.species)
     else:
+        _refuse_flags("the input", reading, tracked and not isinstance(given, Tracks))
         recording = _in_memory(given, reading)
     return Path(recording.name), _followed(recording, reading)
 
@@ -44,22 +62,79 @@ def _followed(recording: Recording, reading: Reading) -> Trajectory:
     return trajectory
 
 
-def _open_path(path: Path, reading: Reading, tracked: bool) -> Content:
-    if path.is_dir():
-        raise InputError(f"{path} is a folder; give one run file or table in it")
-    if not path.exists():
-        raise InputError(f"{path} does not exist; give a run file, or a table with --box")
-    # A damaged run should get the run reader's diagnosis, not the table reader's.
-    if is_run_file(path) or path.suffix.lower() in (".h5", ".hdf5", ".h5md"):
-        return _open_run(path, reading, tracked)
-    if reading.box is None:
-        raise InputError(f"{path} is not a run file; if it is a table of x, y, phi, give its box: --box L")
-    return StoredRun(path, read_table(path, (reading.box[0], reading.box[1])), reading)
+def _open_paths(name: Path, paths: list[Path], reading: Reading, tracked: bool) -> Content:
+    path, head = paths[0], b""
+    if len(paths) == 1:
+        # A damaged run should get the run reader's diagnosis, not the table reader's.
+        hdf5 = is_run_file(path) or path.suffix.lower() in (".h5", ".hdf5", ".h5md", ".mat")
+        if hdf5:
+            try:
+                run = open_run(path)
+            except InputError:
+                if not is_foreign(path):
+                    raise
+            else:
+                return _open_run(run, reading, tracked)
+        head = _head(path)
+    _refuse_flags(name, reading, tracked, hdf5=len(paths) == 1 and hdf5)
+    if len(paths) == 1 and hdf5:
+        return _followed(open_hdf5(path, reading), reading)
+    if head.startswith(_GSD):
+        from mpiswarm_analysis.io.gsd_files import Gsd
 
-
-def _open_run(path: Path, reading: Reading, tracked: bool) -> Content:
+        return _followed(Gsd(path, reading), reading)
+    if head.startswith(b"\x93NUMPY") or (len(paths) == 1 and path.suffix.lower() == ".npz"):
+        arrays = load_numpy(path)
+        given = arrays if "position" in arrays else columns_of(arrays)
+        return _followed(_in_memory(given, reading, path), reading)
+    if path.suffix.lower() == ".npz":
+        return _followed(open_tables(name, paths, reading), reading)
     with ExitStack() as undo:
-        run = undo.enter_context(open_run(path))
+        text = undo.enter_context(closing(Text(path)))
+        if is_dump(text):
+            trajectory = _followed(Dump(name, paths, text, reading), reading)
+            undo.pop_all()
+            return trajectory
+        table = open_table(text, reading) if len(paths) == 1 else open_tables(name, paths, reading)
+    return StoredRun(path, table, reading) if isinstance(table, Frame) else _followed(table, reading)
+
+
+def files_of(path: Path) -> list[Path]:
+    """Return the file that a path names, those that its pattern matches, or the tables in its folder."""
+    if path.is_dir():
+        inside = [each for each in path.iterdir() if not each.name.startswith(".")]
+        paths = [each for each in inside if each.suffix.lower() in (".csv", ".npz") and each.is_file()]
+        if not paths or any(each.is_dir() or each.suffix.lower() == ".h5" for each in inside):
+            raise InputError(f"{path} is a folder; give one run file or table in it, or a pattern in quotes")
+    elif path.exists():
+        return [path]
+    else:
+        paths = [each for each in map(Path, glob.glob(str(path))) if each.is_file()]  # noqa: PTH207
+        if not paths:
+            raise InputError(f"{path} does not exist; give a run file, or a table with --box or --open")
+    return sorted(paths, key=lambda each: in_order(str(each)))
+
+
+def _head(path: Path) -> bytes:
+    try:
+        if not path.is_file():  # Looking into a pipe would use up its first bytes.
+            return b""
+        with path.open("rb") as file:
+            return file.read(8)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
+
+
+def _refuse_flags(name: object, reading: Reading, tracked: bool, *, hdf5: bool = False) -> None:
+    if tracked:
+        raise InputError(f"{name} is not a run, so it has no tracked particles; leave out --tracked")
+    if reading.group is not None and not hdf5:
+        raise InputError(f"{name} is not H5MD, so it has no particle groups; leave out --group")
+
+
+def _open_run(run: RunFile, reading: Reading, tracked: bool) -> Content:
+    with ExitStack() as undo:
+        path = undo.enter_context(run).path
         reading.require_box(path, run.box, 1e-9)
         reading.refuse_columns(path, "a run file")
         for flag in ("open", "time_step", "degrees", "clockwise", "group"):
@@ -69,7 +144,7 @@ def _open_run(path: Path, reading: Reading, tracked: bool) -> Content:
                     f"--{flag.replace('_', '-')}"
                 )
         if tracked or reading.heading == "step":
-            recording = FrameSequence(path, _tracks(run, path) if tracked else run, reading)
+            recording = _tracks(run, path, reading) if tracked else FrameSequence(path, run, reading)
             recording.l_s, recording.s0 = scales(run.config, reading.species)
             content: Content = Trajectory(recording, reading)
         else:
@@ -79,20 +154,20 @@ def _open_run(path: Path, reading: Reading, tracked: bool) -> Content:
     return content
 
 
-def _tracks(run: RunFile | Result, name: object) -> list[Frame]:
-    tracks = getattr(run, "tracks", None) if run.config.output.track else None
+def _tracks(run: RunFile | Result, name: object, reading: Reading) -> Recording:
+    tracks = getattr(run, "tracked", None)
     if tracks is None:
         raise InputError(f"{name} has no tracked particles; run it with output.track, or leave out --tracked")
-    return [tracks[i] for i in range(len(tracks))]
+    return TrackArrays(name, tracks, reading)
 
 
-def _in_memory(given: Any, reading: Reading) -> Recording:
+def _in_memory(given: Any, reading: Reading, path: Path | None = None) -> Recording:
     if isinstance(given, Frame):
         return FrameSequence("<frame>", [given], reading)
     if isinstance(given, Tracks):
-        return FrameSequence("<tracks>", [given[i] for i in range(len(given))], reading)
+        return TrackArrays("<tracks>", given, reading)
     if isinstance(given, Mapping) and "position" in given:
-        return Arrays("<arrays>", given, reading)
+        return Arrays(path or "<arrays>", given, reading)
     named = isinstance(given, np.ndarray) and given.dtype.names
     if named or isinstance(given, Mapping) or hasattr(given, "columns"):
         import pandas as pd
@@ -105,7 +180,7 @@ def _in_memory(given: Any, reading: Reading) -> Recording:
             data = pd.DataFrame(dict(given) if isinstance(given, Mapping) else given)
         except ValueError as error:
             raise InputError(f"the columns make no table: {error}; give equally long ones") from None
-        return Table("<data frame>", data, reading)
+        return Table(path or "<data frame>", data, reading)
     if not isinstance(given, Iterable) or isinstance(given, bytes):
         raise InputError(
             f"cannot analyse {type(given).__name__!r}; give a file's name, a data frame, arrays or frames"

@@ -28,6 +28,24 @@ class Reading:
     clockwise: bool | None = None
     group: str | None = None
 
+    @property
+    def asks_nothing(self) -> bool:
+        """Whether there is a box, and nothing else that would change how a table is read."""
+        others = (self.time_step, self.degrees, self.clockwise)
+        return (
+            self.box is not None
+            and not self.columns
+            and self.heading in (None, "angle")
+            and others == (None,) * 3
+        )
+
+    def no_box(self, name: object) -> InputError:
+        """Return the error for an input that has no box, and was given none."""
+        return InputError(
+            f"{name} is not a run file, and records no box; give its periodic box with --box L, or add "
+            "--open for an arena without periodic edges"
+        )
+
     def choose_heading(self, name: object, angle: str | None, velocity: str | None) -> tuple[str, str]:
         """Return the kind of heading and where it comes from, given what the input calls those it has."""
         offered = {"angle": angle, "velocity": velocity, "step": "the step to the next frame"}

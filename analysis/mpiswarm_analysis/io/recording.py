@@ -63,7 +63,6 @@ class Recording(ABC):
     periodic: bool | None = None
     unwrapped: bool = False
     timed: bool = True
-    identified: bool = True
     degrees: bool | None = False
     clockwise: bool | None = False
     species_names: tuple[str, ...] = ()
@@ -101,10 +100,20 @@ class Recording(ABC):
 
     def set_clock(self, reading: Reading, steps: IntArray, counter: str, times: Any, clock: str) -> None:
         """Take the `times` called `clock` if there are any, else the `steps` called `counter`."""
+        rising = times is not None and np.isfinite(times).all() and (np.diff(times) > 0).all()
+        if (back := np.flatnonzero(np.diff(steps) <= 0)).size:
+            if np.ptp(steps) and not rising:
+                self.doubts.append(
+                    f"{counter} goes from {steps[back[0]]} to {steps[back[0] + 1]} at frame {back[0] + 1}, "
+                    "so time is counted in frames; if another run begins there, choose one with --from or "
+                    "--to"
+                )
+            steps, counter = frame_numbers(times) if rising else np.arange(len(steps)), "the frame's number"
         self.steps = steps
         if reading.time_step is not None:
-            self.times, self.taken["time"] = steps * reading.time_step, f"{counter} × {reading.time_step:g}"
-        elif times is not None and np.isfinite(times).all() and (np.diff(times) > 0).all():
+            self.times = steps * np.float64(reading.time_step)  # type: ignore[assignment]
+            self.taken["time"] = f"{counter} × {reading.time_step:g}"
+        elif rising:
             self.times, self.taken["time"] = np.asarray(times, np.float64), clock
         else:
             self.times, self.taken["time"] = steps.astype(np.float64), counter
@@ -113,38 +122,15 @@ class Recording(ABC):
                     f"{clock} does not rise from frame to frame, so time is counted by {counter}; "
                     "--time-step DT gives its unit"
                 )
-        if (back := np.flatnonzero(np.diff(self.times) <= 0)).size:
-            raise InputError(
-                f"{self.name}: {counter} goes from {steps[back[0]]} to {steps[back[0] + 1]} at frame "
-                f"{back[0] + 1}; give one run, in rising order of time"
-            )
 
 
-class Streamed(Recording):
-    """A recording whose frames stay in the input until they are asked for."""
-
-    def __init__(self, name: object, kind: str) -> None:
-        super().__init__(name, kind)
-        self._unplaced: dict[int, int] = {}
-
-    def tidy(self, index: int, label: IntArray | None, position: Any, **others: Any) -> Rows:
-        """Return a frame's rows in order, without those that lack a position. The third axis must be flat."""
-        position = np.asarray(position, np.float64)
-        label = np.arange(len(position)) if label is None else label
-        placed = np.isfinite(position[:, 0]) & np.isfinite(position[:, 1])
-        rows = Rows(np.full(len(label), index), label, position, **others)
-        if not placed.all():
-            rows = rows[placed]
-            self._unplaced[index] = len(placed) - len(rows)
-            self.left_out["no position"] = sum(self._unplaced.values())
-        if position.shape[1] == 3:
-            require_flat(f"{self.name}, frame {index}", rows.position[:, :2], rows.position[:, 2])
-            rows = Rows(**vars(rows) | {"position": np.ascontiguousarray(rows.position[:, :2])})
-        if (np.diff(rows.label) <= 0).any():
-            rows = rows[np.argsort(rows.label, kind="stable")]
-            if (twice := rows.label[1:][np.diff(rows.label) == 0]).size:
-                raise InputError(f"{self.name}, frame {index}: id {twice[0]} occurs twice; make ids unique")
-        return rows
+def frame_numbers(times: FloatArray) -> IntArray:
+    """Number rising times by their usual interval, so that a skipped frame skips a number."""
+    gaps = np.diff(times)
+    if not len(gaps):
+        return np.zeros(len(times), np.int64)
+    strides = np.clip(np.rint(gaps / np.quantile(gaps, 0.5, method="lower")), 1, 2**31)
+    return np.append(0, np.cumsum(strides)).astype(np.int64)
 
 
 def require_flat(place: str, position: FloatArray, z: FloatArray, cure: str = "") -> None:

@@ -6,7 +6,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from mpiswarm import Config, Frame, RunFile, open_run
+from mpiswarm import Config, Frame, RunFile
+from mpiswarm.bridge import at_time
 from mpiswarm_analysis.io.frames import ObservedFrame
 from mpiswarm_analysis.io.reading import Reading
 
@@ -27,7 +28,7 @@ class StoredRun:
             self.times, self.timed, self.l_s, self.s0 = np.zeros(1), False, 1.0, 1.0
             self.description = f"{path} (table): one frame; id = row; position = x, y; heading = phi"
         else:
-            self.times, self.timed, self._path = np.asarray(content.times), True, content.path.absolute()
+            self.times, self.timed = np.asarray(content.times), True
             self.l_s, self.s0 = scales(content.config, self.species)
             self.description = f"{path} (run file): time, id, position and heading as recorded"
         self.description += "; 0 rows left out"
@@ -53,15 +54,7 @@ class StoredRun:
             ids = self._rows[part]
             low, high = (int(ids.min()), int(ids.max()) + 1) if len(ids) else (0, 0)
             frame = self._read(index, slice(low, high)).select(ids - low)
-        return ObservedFrame(**vars(frame) | {"id": ids})
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | ({"content": None} if isinstance(self.content, RunFile) else {})
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        if state["content"] is None:
-            self.content = open_run(self._path)
+        return ObservedFrame(**vars(frame), id=ids)
 
     def _read(self, index: int, rows: slice) -> Frame:
         return (
@@ -74,11 +67,9 @@ def scales(config: Config, species: str | None) -> tuple[float, float]:
 
     A scheduled speed is taken at the end of the run.
     """
-    from mpiswarm.bridge import at_time
-
     speed: Any = at_time(config, config.run.t_end).model.s0
     if not isinstance(speed, float):
-        counts = config.system.species
+        counts: Any = config.system.species
         names = [species] if species in speed else list(speed)
         speed = np.average([speed[name] for name in names], weights=counts and [counts[k] for k in names])
     return config.model.l_s, float(speed) or 1.0

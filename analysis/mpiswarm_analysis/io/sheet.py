@@ -102,17 +102,28 @@ class Sheet:
         if len(found["id"]) > 1:
             # A number for each detection follows no particle.
             found["id"] = [i for i in found["id"] if not data.iloc[:, i].is_unique] or found["id"][:1]
-        if self.wide or found["frame"] or found["time"] or not found["id"] or self.column("id").is_unique:
+
+    def find_clock(self, several: bool) -> None:
+        """Look for the time under an unknown name, if ids repeat or the frames are `several`."""
+        found, data = self._found, self.data
+        if self.wide or found["frame"] or found["time"]:
             return
-        # Ids repeat, so there are several frames: the clock is the column that tells the repeats apart.
-        used = {i for columns in found.values() for i in columns}
-        label = pd.factorize(self.column("id"))[0].astype(np.int64)
-        for i in set(range(len(self.names))) - used:
-            if data.iloc[:, i].dtype.kind in "iufmM":
-                codes, marks = pd.factorize(data.iloc[:, i])
-                shared = len(marks) <= 0.75 * len(data) or label.max() == 0
-                if shared and pd.Series(label * (len(marks) + 1) + codes).is_unique:
-                    found["time"].append(i)
+        repeats = found["id"] and not self.column("id").is_unique
+        if not (repeats or several):
+            return
+        label = pd.factorize(self.column("id"))[0].astype(np.int64) if repeats else None
+        for i in sorted(set(range(len(self.names))).difference(*found.values())):
+            column = data.iloc[:, i]
+            if column.dtype.kind in "iufmM":
+                codes, marks = pd.factorize(column)
+                shared = 1 < len(marks) <= 0.75 * len(data)
+                if label is None:
+                    fits = shared and column.is_monotonic_increasing
+                else:
+                    fits = (shared or not label.any()) and pd.Series(
+                        label * (len(marks) + 1) + codes
+                    ).is_unique
+                found["time"] += [i] * bool(fits)
 
 
 def _has_numbers(column: pd.Series) -> bool:

@@ -1,6 +1,7 @@
 """One pass over a recording, to learn what no single frame tells: who is there, where, and who crosses."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -75,19 +76,21 @@ class Survey:
     frame, id and change of image of each pass through a periodic edge that the input does not record.
     """
 
-    def __init__(self, recording: Recording, arena: Arena, species: int | None) -> None:
+    def __init__(self, recording: Recording, arena: Arena, species: str | None) -> None:
         self._arena, self._species, self._by_step = arena, species, recording.heading == "step"
         self.placed, self.headed = Census(len(recording.times)), Census(len(recording.times))
         self.low, self.high = np.full(2, np.inf), np.full(2, -np.inf)
         self.largest_angle, self.moves, self.long_moves = 0.0, 0, 0
-        none = np.zeros(0, np.int64)
-        self._crossings = [(none.astype(np.int32), none, np.zeros((0, 2), np.int32))]
+        none: IntArray = np.zeros(0, np.int64)
+        self._crossings: list[tuple[IntArray, ...]] = [
+            (none.astype(np.int32), none, np.zeros((0, 2), np.int32))
+        ]
         # Each particle's latest row, with its place on the path; `species` is 1 for the chosen ones.
         last = Rows(none, none, np.zeros((0, 2)), species=none.astype(np.int8))
         for block in progress(recording.blocks(), f"reading {recording.name}"):
             if len(block):
                 self._bound(recording.name, block)
-                last = self._follow(last, block)
+                last = self._follow(last, block, self._chosen(block, recording.species_names))
         self.labels = last.label
         frame, label, change = (np.concatenate(column) for column in zip(*self._crossings, strict=True))
         order = np.argsort(frame, kind="stable")
@@ -107,9 +110,13 @@ class Survey:
         if block.angle is not None:
             self.largest_angle = float(np.fmax.reduce(np.abs(block.angle), initial=self.largest_angle))
 
-    def _follow(self, last: Rows, block: Rows) -> Rows:
+    def _chosen(self, block: Rows, names: tuple[str, ...]) -> NDArray[Any]:
+        if self._species not in names:
+            return np.full(len(block), self._species is None)
+        return np.asarray(block.species == names.index(self._species))
+
+    def _follow(self, last: Rows, block: Rows, chosen: NDArray[Any]) -> Rows:
         arena = self._arena
-        chosen = np.ones(len(block), bool) if self._species is None else block.species == self._species
         rows = Rows.joined([last, Rows(block.frame, block.label, arena.path(block), species=chosen)])
         order = np.argsort(rows.label, kind="stable")
         rows, ends = rows[order], _last_of_each(rows.label[order])

@@ -8,20 +8,30 @@ import pandas as pd
 from mpiswarm import InputError
 from mpiswarm_analysis.io import cells
 from mpiswarm_analysis.io.columns import in_degrees, listed, tracker_of
-from mpiswarm_analysis.io.held import Held, evened, frame_numbers
+from mpiswarm_analysis.io.held import Held, evened
 from mpiswarm_analysis.io.reading import Reading
-from mpiswarm_analysis.io.recording import Rows, direction, require_flat
+from mpiswarm_analysis.io.recording import Rows, direction, frame_numbers, require_flat
 from mpiswarm_analysis.io.sheet import Sheet
 from mpiswarm_analysis.space.arrays import FloatArray, IntArray
 
 
 class Table(Held):
-    """The tracks in a data frame. `place` names one of its rows for a message."""
+    """The tracks in a data frame. `place` names one of its rows for a message.
+
+    `several` says that the rows are known to be of several frames, even if no id repeats.
+    """
 
     def __init__(
-        self, name: object, data: pd.DataFrame, reading: Reading, place: Callable[[int], str] | None = None
+        self,
+        name: object,
+        data: pd.DataFrame,
+        reading: Reading,
+        place: Callable[[int], str] | None = None,
+        *,
+        several: bool = False,
     ) -> None:
         sheet = Sheet(str(name), data, reading, place or (lambda row: f"{name}, row {row}"))
+        sheet.find_clock(several)
         tracker = tracker_of(sheet.names)
         super().__init__(
             name, f"{tracker.name} table" if tracker else "wide table" if sheet.wide else "table"

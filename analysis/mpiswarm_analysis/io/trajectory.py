@@ -1,6 +1,7 @@
 """A recording made into frames: positions in a box, images that follow the crossings, and headings."""
 
 import copy
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -29,12 +30,15 @@ class Trajectory:
             )
         edges = _periodic_edges(recording, reading)
         self.periodic = edges is not None
-        rising = (np.diff(recording.steps) > 0).all()
-        joined = joined_frames(recording.steps if rising else recording.times)
-        self._arena = Arena(edges, recording.unwrapped, joined)
-        self._number = reading.species_number(name, recording.species_names)
-        self._survey = survey = Survey(recording, self._arena, self._number)
-        self.species_names = recording.species_names
+        self._arena = Arena(edges, recording.unwrapped, joined_frames(recording.steps))
+        survey = Survey(recording, self._arena, reading.species)
+        if edges is not None and not recording.unwrapped and (survey.high - survey.low > 1.5 * edges).any():
+            # Positions that stray this far were never wrapped, so a long move is no crossing.
+            self._arena = replace(self._arena, unwrapped=True)
+            if len(survey.crossings[0]) or survey.long_moves:
+                survey = Survey(recording, self._arena, reading.species)
+        self._survey, self._number = survey, reading.species_number(name, recording.species_names)
+        self.species_names = recording.species_names if len(recording.species_names) > 1 else ()
         self._require_particles()
         self._factor = 1.0
         if self.heading != "step":
@@ -93,7 +97,7 @@ class Trajectory:
         else:
             position = np.clip(position, 0, np.nextafter(self.box, 0))
         instant = int(self._recording.steps[index]), float(self._recording.times[index])
-        kinds = rows.species, self.species_names
+        kinds = rows.species if self.species_names else None, self.species_names
         return ObservedFrame(
             position,
             angle,
@@ -150,7 +154,9 @@ class Trajectory:
         if self.heading != "step":
             cure = f"{recording.taken['heading']} is missing or zero throughout; try --heading step"
         elif len(recording.times) == 1:
-            cure = "it has one frame, so no step; give several frames, or an angle (--columns phi=NAME)"
+            cure = "the column phi is missing, and one frame has no steps; add it, or --columns phi=NAME"
+            if "table" not in recording.kind:
+                cure = "it has no orientation or velocity, and one frame has no steps; give several frames"
         else:
             cure = f"none moves between two successive frames; check that {recording.taken['id']} is the id"
         raise InputError(f"{recording.name}: no particle{which} has a heading: {cure}")
@@ -172,7 +178,8 @@ class Trajectory:
         causes = {why: count for why, count in recording.left_out.items() if count}
         total = placed + sum(causes.values())
         causes |= {"no heading": placed - headed} if placed > headed else {}
-        roles = [role for role in ("time", "id", "position", "heading", "species") if role in recording.taken]
+        roles = ["time", "id", "position", "heading"]
+        roles += ["species"] if self.species_names and "species" in recording.taken else []
         taken = "; ".join(f"{role} = {recording.taken[role]}" for role in roles)
         why = f" ({', '.join(f'{count} with {why}' for why, count in causes.items())})" if causes else ""
         return f"{recording.name} ({recording.kind}): {taken}; {total - headed} of {total} rows left out{why}"
@@ -185,8 +192,5 @@ def _periodic_edges(recording: Recording, reading: Reading) -> FloatArray | None
         reading.require_box(recording.name, recording.box, 1e-5)
         return np.array(recording.box)
     if reading.box is None and recording.periodic is None:
-        raise InputError(
-            f"{recording.name} is not a run file, and records no box; give its periodic box with --box L, or "
-            "add --open for an arena without periodic edges"
-        )
+        raise reading.no_box(recording.name)
     return reading.box

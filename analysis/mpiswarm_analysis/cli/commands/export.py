@@ -7,14 +7,15 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 import mpiswarm_analysis as analysis
-from mpiswarm_analysis.cli import arguments
+from mpiswarm_analysis.cli import inputs
+from mpiswarm_analysis.io.opening import files_of
 from mpiswarm_analysis.io.output import check_output, note
 
 _FORMATS = (".gsd", ".csv", ".tsv", ".txt", ".dat")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    arguments.add_input(parser, default="all for GSD, the last for a table")
+    inputs.add_input(parser, default="all for GSD, the last for a table")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="FILE", help=", ".join(_FORMATS))
     parser.add_argument("--overwrite", action="store_true", help="replace existing files")
 
@@ -22,18 +23,20 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     path: Path = args.output
     as_gsd = path.suffix.lower() == ".gsd"
-    with arguments.open_source(args) as source:
-        frames = arguments.chosen_frames(source, args, default_all=as_gsd)
+    with inputs.open_source(args) as source:
+        frames = inputs.chosen_frames(source, args, default_all=as_gsd)
         paths = [path]
-        if not as_gsd and arguments.is_window(args) and path.suffix.lower() in _FORMATS:
+        if not as_gsd and inputs.is_window(args) and path.suffix.lower() in _FORMATS:
             digits = max(4, len(str(len(source) - 1)))
             paths = [path.with_stem(f"{path.stem}_{index:0{digits}}") for index in frames.indices]
+        read = files_of(source.path)
         for each in paths:
-            check_output(each, inputs=[source.path], suffixes=_FORMATS, overwrite=args.overwrite)
+            check_output(each, inputs=read, suffixes=_FORMATS, overwrite=args.overwrite)
         if as_gsd:
             diameter = (source.run is not None and source.run.config.model.l_c) or source.l_s / 5
             analysis.write_gsd(frames, path, s0=source.s0, diameter=diameter, overwrite=args.overwrite)
         else:
+            ids = None if source.plain and source.species is None else source.ids
             for frame, each in zip(frames, paths, strict=True):
-                analysis.write_table(frame, each, overwrite=args.overwrite)
+                analysis.write_table(frame, each, overwrite=args.overwrite, ids=ids)
     note(f"wrote {paths[0]}{f' to {paths[-1]}' if len(paths) > 1 else ''}: {len(frames)} frame(s)")
