@@ -8,6 +8,7 @@
 #SBATCH --ntasks=1
 #SBATCH --time=01:00:00
 #SBATCH --output=%x-%j.log
+#SBATCH --open-mode=append
 #SBATCH --kill-on-invalid-dep=yes
 
 input=flock.h5

@@ -42,6 +42,22 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message}; see `{self.prog} --help`")
 
 
+class _Warner:
+    """Shows each warning once, on one line."""
+
+    def __init__(self) -> None:
+        self._said: set[str] = set()
+
+    def __call__(self, message: Warning | str, *_: object, **__: object) -> None:
+        from mpiswarm.io.tables import BoxWarning
+        from mpiswarm.parallel.launch import is_speaker
+
+        # Every rank reads a start's table.
+        if str(message) not in self._said and (is_speaker() or not isinstance(message, BoxWarning)):
+            self._said.add(str(message))
+            _say("warning", message)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     # A rank has one core. numpy's libraries would start a thread for each core of the node, when first
@@ -53,7 +69,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # Φ on an ASCII terminal
     try:
         with aborting_on_failure(), warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            warnings.showwarning = _Warner()
             return _run(list(sys.argv[1:] if argv is None else argv))
     except SwarmError as error:
         if is_speaker():

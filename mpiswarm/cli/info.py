@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import math
 import platform
 import shutil
 from importlib.metadata import version
@@ -14,6 +15,7 @@ from mpiswarm._version import __version__
 from mpiswarm.config import to_dict
 from mpiswarm.engine.limits import gigabytes, max_ranks
 from mpiswarm.errors import InputError
+from mpiswarm.frame import ORDERS
 from mpiswarm.io.runfile import open_run
 from mpiswarm.parallel.launch import library_name, load_mpi, world
 
@@ -58,16 +60,20 @@ def _summary(path: Path) -> dict[str, Any]:
     if path.is_dir():
         raise InputError(f"{path} is a directory; for a sweep, use `mpiswarm status`")
     with open_run(path) as run:
-        names = ("polar_order", "spatial_order", "nematic_order")
+        series = run.observables
+        names = [name for name in series.names if len(series.step) and series[name].ndim == 1]
+        last = {name: float(series[name][-1]) for name in names}
+        others = {
+            name: last[name] if math.isfinite(last[name]) else None for name in names if name not in ORDERS
+        }
         return {
             "path": str(path),
             "size": gigabytes(path.stat().st_size),
             "finished": run.finished,
             "frames": len(run),
             "time": float(run.times[-1]),
-            **{
-                name: float(getattr(run.observables, name)[-1]) for name in names if len(run.observables.step)
-            },
+            **{name: last[name] for name in ORDERS if name in last},
+            **({"observables": others} if others else {}),
             "max_ranks": max_ranks(run.config),
             **to_dict(run.config, derived=True),
             "software": run.software,

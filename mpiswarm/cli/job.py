@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-n", "--tasks", "--ntasks", type=int, metavar="P", help="MPI ranks; in an array, of each task")
     add("-N", "--nodes", type=int, metavar="N", help="nodes")
     add("--tasks-per-node", "--ntasks-per-node", type=int, metavar="P", help="MPI ranks on each node")
-    add("--mem-per-cpu", metavar="SIZE", help="memory for each rank, such as 2G (default: the site's)")
+    add("--mem-per-cpu", metavar="SIZE", help="such as 2G; a rank has one CPU (default: the site's)")
     add("-p", "--partition", help="the partition")
     add("-A", "--account", help="the account to charge")
     add("--name", help="the job's name (default: the output's)")

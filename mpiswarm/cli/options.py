@@ -1,11 +1,9 @@
 """Options that several commands share."""
 
 import argparse
-import re
 
+from mpiswarm.config.durations import parse_duration
 from mpiswarm.operations.progress import STYLES
-
-_UNITS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
 
 
 def add_overrides(parser: argparse.ArgumentParser) -> None:
@@ -41,11 +39,7 @@ def add_running(parser: argparse.ArgumentParser) -> None:
 
 
 def seconds(text: str) -> float:
-    """Read a length of time."""
-    if plain := re.fullmatch(r"(\d+\.?\d*|\.\d+)\s*([smhd]?)", text.strip()):
-        return float(plain[1]) * _UNITS[plain[2]]
-    if clock := re.fullmatch(r"(?:(?:(\d+)-)?(\d+):)?(\d+):(\d\d)", text.strip()):
-        return float(
-            sum(int(part or 0) * _UNITS[unit] for part, unit in zip(clock.groups(), "dhms", strict=True))
-        )
+    """Read a length of time, in which a bare number counts seconds."""
+    if (length := parse_duration(text, "s")) is not None:
+        return length
     raise argparse.ArgumentTypeError(f"{text!r} is no length of time; write 90, 30m, 2h or 1:30:00")

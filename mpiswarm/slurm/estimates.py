@@ -32,14 +32,14 @@ def estimate(study: Study, resources: Resources) -> Estimate:
         check_memory(replace(config, run=unbounded), share, ranks_on_node=1)
     memory = max(memory_bytes(config, study.ranks_per_run) for config in study.runs)
     disk = sum(map(disk_bytes, study.runs))
-    enough = f"--mem-per-cpu {100 * math.ceil(1.5 * memory / 2**20 / 100)}M"
+    enough = resources.memory_option(1.5 * memory)
     if resources.rank_memory is not None and resources.rank_memory < memory:
         raise InputError(
-            f"a rank needs about {size_text(memory)}, more than --mem-per-cpu {resources.mem_per_cpu}; "
+            f"a rank needs about {size_text(memory)}, but gets {size_text(resources.rank_memory)}; "
             f"use {enough}, or more ranks"
         )
     notes = list(filter(None, map(step_warning, study.runs)))[:1]
-    if resources.rank_memory is None and not any("mem=" in option for option in resources.extra):
+    if resources.rank_memory is None and not resources.options.keys() & {"mem", "mem-per-gpu"}:
         notes.append(f"the job gets the site's default memory; if that is too little, add {enough}")
     free = shutil.disk_usage(next(folder for folder in study.output.parents if folder.exists())).free
     if disk > free:

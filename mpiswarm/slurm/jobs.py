@@ -13,7 +13,7 @@ from mpiswarm.config import to_toml
 from mpiswarm.errors import InputError, RunError
 from mpiswarm.slurm.resources import Resources
 from mpiswarm.slurm.scripts import Settings, fill, is_unedited, log_pattern
-from mpiswarm.slurm.studies import Study
+from mpiswarm.slurm.studies import Study, job_folder
 from mpiswarm.sweep.folder import publish
 
 LARGEST_ARRAY = 1000
@@ -40,8 +40,9 @@ class Job:
 
 def compose(study: Study, resources: Resources, warning: int, array: Array | None, *, report: bool) -> Job:
     """Return the job for a study, without writing anything."""
-    stem = study.output.name if study.is_sweep else study.output.name.removesuffix(".h5")
-    folder, name = study.output.with_name(f"{stem}.job"), resources.name or stem
+    folder = job_folder(study.output, is_sweep=study.is_sweep)
+    stem = folder.name.removesuffix(".job")
+    name = resources.name or stem
     template = "array" if array else "sweep" if study.is_sweep else "run"
     # Named by its content, so that nothing done later changes what a waiting job will compute.
     toml = to_toml(study.config)
@@ -66,13 +67,16 @@ def compose(study: Study, resources: Resources, warning: int, array: Array | Non
         parts = settings["parts"] = min(array.tasks or LARGEST_ARRAY, len(study.runs))
         directives["array"] = f"0-{parts - 1}" + (f"%{array.limit}" if array.limit else "")
     script, analysis = folder / f"{template}.sbatch", folder / "analysis.sbatch" if report else None
-    files = {config: toml, script: fill(template, directives, settings)}
+    files = {config: toml, script: fill(template, directives, settings, config)}
     if analysis:
         files[analysis] = fill(
             "analysis",
             {"job-name": f"{name}-report", "output": log_pattern(folder, "analysis-%j.log")}
-            | resources.site_directives(),
+            | resources.site_directives()
+            # The two jobs share any log that the user names.
+            | {"open-mode": "append"},
             {**shared, "input": study.output, "report": study.output.with_name(f"{stem}.html")},
+            config,
         )
     # A sweep's report shows failed points as gaps, so it is wanted in any case.
     return Job(files, script, analysis, "afterany" if study.is_sweep else "afterok")

@@ -10,6 +10,7 @@ from importlib import metadata
 from pathlib import Path
 
 from mpiswarm.config import checks
+from mpiswarm.config.durations import parse_duration
 from mpiswarm.errors import InputError
 
 LONGEST_WARNING = 65535
@@ -19,8 +20,7 @@ Directives = dict[str, str | None]
 """Options of sbatch without their dashes; None for one that takes no value."""
 
 _NAME = re.compile(r"\w[\w.,:/@+-]*", re.ASCII)
-_OPTION = re.compile(r"(?:--)?([a-z][a-z-]+)(?:=(.+))?")
-_UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
+_OPTION = re.compile(r"(?:--)?([a-z][a-z-]+)(?:=(.+))?", re.IGNORECASE | re.ASCII)
 _UNIT_BYTES = {"K": 2**10, "M": 2**20, "": 2**20, "G": 2**30, "T": 2**40}
 # Options that the checks or the scripts depend on, and the way to set each.
 _RESERVED = {
@@ -67,6 +67,7 @@ class Resources:
                 f"early, so use 1 to {min(LONGEST_WARNING, self.seconds - 40)} seconds"
             )
         self._check_layout()
+        self._check_memory_options()
 
     @property
     def ranks(self) -> int:
@@ -74,14 +75,40 @@ class Resources:
         return self.tasks or (self.nodes or 1) * (self.tasks_per_node or 1)
 
     @property
+    def options(self) -> Directives:
+        """The further options of sbatch."""
+        return dict(map(_option, self.extra))
+
+    @property
+    def cpus_per_task(self) -> int:
+        """The CPUs of a rank, each of which brings it `mem_per_cpu`."""
+        text = self.options.get("cpus-per-task", "1") or ""
+        if not re.fullmatch(r"[1-9][0-9]{0,4}", text):
+            raise InputError(f"--sbatch cpus-per-task={text} is not a number of CPUs; write cpus-per-task=2")
+        return int(text)
+
+    @property
+    def least_ranks_per_node(self) -> int:
+        """The ranks that the fullest node is sure to have."""
+        return min(self.ranks, self.tasks_per_node or math.ceil(self.ranks / (self.nodes or self.ranks)))
+
+    @property
     def rank_memory(self) -> int | None:
-        """The bytes that `mem_per_cpu` gives a rank, if it is set."""
-        if self.mem_per_cpu is None:
-            return None
-        match = re.fullmatch(r"([1-9][0-9]{0,11})([KMGT]?)B?", self.mem_per_cpu.upper())
-        if match is None:
-            raise InputError(f"--mem-per-cpu {self.mem_per_cpu!r} is not a size; write 1500M or 2G")
-        return int(match[1]) * _UNIT_BYTES[match[2]]
+        """The most bytes that a rank can count on, if the job asks for a size."""
+        if self.mem_per_cpu is not None:
+            return _size("--mem-per-cpu ", self.mem_per_cpu) * self.cpus_per_task
+        # To sbatch, a size of 0 is all of the node's memory.
+        if "mem" in self.options and not re.fullmatch(
+            r"0+[KMGT]?B?", self.options["mem"] or "", re.IGNORECASE
+        ):
+            return _size("--sbatch mem=", self.options["mem"] or "") // self.least_ranks_per_node
+        return None
+
+    def memory_option(self, rank_bytes: float) -> str:
+        """Return the option that gives each rank this much, in the way that the job asks for memory."""
+        if "mem" in self.options:
+            return f"--sbatch mem={100 * math.ceil(rank_bytes * self.least_ranks_per_node / 2**20 / 100)}M"
+        return f"--mem-per-cpu {100 * math.ceil(rank_bytes / self.cpus_per_task / 2**20 / 100)}M"
 
     def site_directives(self) -> Directives:
         """Return the options that every job of a study needs, whatever its size."""
@@ -91,7 +118,7 @@ class Resources:
             "account": self.account,
             "mem-per-cpu": self.mem_per_cpu,
         }
-        return {name: value for name, value in chosen.items() if value} | dict(map(_option, self.extra))
+        return {name: value for name, value in chosen.items() if value} | self.options
 
     def size_directives(self) -> Directives:
         """Return the options that give the job its ranks."""
@@ -112,8 +139,19 @@ class Resources:
         mpi = self.mpi or ("pmi2" if _has_mpich_wheel() else None)
         if mpi and not any(option.startswith("--mpi") for option in options):
             options.append(f"--mpi={mpi}")
+        # From SLURM 22.05 on, srun does not take this over from sbatch.
+        if self.cpus_per_task > 1 and not any(
+            option.startswith(("-c", "--cpus-per-task")) for option in options
+        ):
+            options.append(f"--cpus-per-task={self.cpus_per_task}")
         # A site's KillOnBadExit would turn the ranks' status 75 into a kill. --wait still ends a broken job.
         return [program, "--kill-on-bad-exit=0", "--wait=60", *options]
+
+    def _check_memory_options(self) -> None:
+        ways = [f"--sbatch {name}" for name in ("mem", "mem-per-gpu") if name in self.options]
+        ways += ["--mem-per-cpu"] * (self.mem_per_cpu is not None)
+        if len(ways) > 1:
+            raise InputError(f"sbatch refuses {ways[0]} together with {ways[1]}; drop one of them")
 
     def _check_layout(self) -> None:
         if self.nodes and not self.tasks and not self.tasks_per_node:
@@ -132,14 +170,8 @@ def parse_time(text: str) -> int:
 
     As in SLURM, a bare number counts minutes, A:B is minutes and seconds, and all is rounded up to minutes.
     """
-    whole, seconds = r"[0-9]{1,7}", 0.0
-    if match := re.fullmatch(rf"({whole}(?:\.[0-9]+)?)([smhd])", text):
-        seconds = float(match[1]) * _UNIT_SECONDS[match[2]]
-    elif re.fullmatch(rf"({whole}-)?{whole}(:{whole}){{0,2}}", text):
-        parts = [int(part) for part in re.split("[-:]", text)]
-        units = "dhms" if "-" in text else "hms" if len(parts) == 3 else "ms"
-        seconds = sum(part * _UNIT_SECONDS[unit] for part, unit in zip(parts, units, strict=False))
-    if seconds == 0:
+    seconds = parse_duration(text, "m")
+    if not seconds:
         raise InputError(f"--time {text!r} is not a time limit; write 30m, 4h, 04:00:00 or 2-00:00:00")
     return 60 * math.ceil(round(seconds / 60, 9))
 
@@ -150,13 +182,21 @@ def format_time(seconds: int) -> str:
     return f"{f'{days}-' if days else ''}{minutes // 60:02d}:{minutes % 60:02d}:00"
 
 
+def _size(option: str, text: str) -> int:
+    match = re.fullmatch(r"([1-9][0-9]{0,11})([KMGT]?)B?", text.upper())
+    if match is None:
+        raise InputError(f"{option}{text!r} is not a size; write 1500M or 2G")
+    return int(match[1]) * _UNIT_BYTES[match[2]]
+
+
 def _option(text: str) -> tuple[str, str | None]:
     match = _OPTION.fullmatch(text)
     if match is None:
         raise InputError(f"--sbatch {text!r} is not one long option; write qos=long or exclusive")
-    if match[1] in _RESERVED:
-        raise InputError(f"--sbatch cannot set {match[1]}; use {_RESERVED[match[1]]}")
-    return match[1], match[2]
+    name = match[1].lower()
+    if name in _RESERVED:
+        raise InputError(f"--sbatch cannot set {name}; use {_RESERVED[name]}")
+    return name, match[2]
 
 
 def _has_mpich_wheel() -> bool:

@@ -14,10 +14,25 @@ Settings = Mapping[str, str | int | Path | Sequence[str]]
 """Values for a template's shell variables. A list becomes an array."""
 
 _SEAL = "# mpiswarm job replaces this file only while it is unedited: "
+# SLURM runs a copy of the script, so only its record of the job says where that was submitted from.
+_FOLLOWING = """\
+# If this script's folder has been moved or copied with its study, the job works in the new place.
+home={home}
+script=${{BASH_SOURCE[0]}}
+[[ $script == */slurm_script ]] && script=$(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%o | head -n 1)
+here=$(CDPATH='' cd "$(dirname "$script")" 2>/dev/null && pwd)
+if [[ $script && -e $here/{mark} && ! $here -ef $home ]]; then
+    echo "this job was written in $home and now lies in $here, so it works there" >&2
+{moves}
+fi
+"""
 
 
-def fill(template: str, directives: Directives, settings: Settings) -> str:
-    """Return jobs/`template`.sbatch with these options and settings. No value is ever read as code."""
+def fill(template: str, directives: Directives, settings: Settings, mark: Path | None = None) -> str:
+    """Return jobs/`template`.sbatch with these options and settings. No value is ever read as code.
+
+    `mark` is a file that lies beside the script. If the two move, the paths among the settings follow.
+    """
     lines = (jobs_folder() / f"{template}.sbatch").read_text(encoding="utf-8").splitlines()
     lines = [line for line in lines if not line.startswith("# `mpiswarm job")]
     places = [i for i, line in enumerate(lines) if line.startswith("#SBATCH")]
@@ -27,6 +42,18 @@ def fill(template: str, directives: Directives, settings: Settings) -> str:
     for name, setting in settings.items():
         place = next(i for i, line in enumerate(lines) if line.startswith(f"{name}="))
         lines[place] = f"{name}={_shell_value(setting)}"
+    if mark is not None:
+        moves = (
+            f'    {name}=${{{name}/#"$home"/"$here"}}'
+            if path.parent == mark.parent
+            else f"""    {name}=${{{name}/#"${{home%/*}}/"/"${{here%/*}}/"}}"""
+            for name, path in settings.items()
+            if isinstance(path, Path)
+        )
+        place = next(i for i, line in enumerate(lines) if line.startswith("if ((${#modules"))
+        lines.insert(
+            place, _FOLLOWING.format(home=_shell_value(mark.parent), mark=mark.name, moves="\n".join(moves))
+        )
     return _sealed("\n".join(lines) + "\n")
 
 

@@ -6,13 +6,22 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from mpiswarm.config import MACHINE_KEYS, Config, as_text, differences, load_config, override
+from mpiswarm.config import (
+    GENERATED_STARTS,
+    MACHINE_KEYS,
+    Config,
+    as_text,
+    differences,
+    load_config,
+    override,
+)
 from mpiswarm.engine.limits import check_ranks
 from mpiswarm.errors import InputError
 from mpiswarm.io.runfile import is_run_file, open_run
 from mpiswarm.io.starts import resolve
+from mpiswarm.sweep import starts
 from mpiswarm.sweep.folder import is_sweep
-from mpiswarm.sweep.grid import load_grid
+from mpiswarm.sweep.grid import load_grid, started_from
 from mpiswarm.sweep.planning import check_points, plan, point_check
 
 
@@ -32,6 +41,11 @@ class Study:
     is_sweep: bool = False
 
 
+def job_folder(output: Path, *, is_sweep: bool) -> Path:
+    """Return the folder for the scripts, the logs and the configuration of the job that makes `output`."""
+    return output.with_name(f"{output.name if is_sweep else output.name.removesuffix('.h5')}.job")
+
+
 def single_run(source: Path, overrides: Sequence[str], output: Path | None, ranks: int) -> Study:
     """Return the run that a configuration describes, or that a run file has begun."""
     if is_sweep(source):
@@ -47,11 +61,12 @@ def single_run(source: Path, overrides: Sequence[str], output: Path | None, rank
     else:
         config = resolve(load_config(source, overrides))
     output = _checked_output(output, "RUN.h5")
+    copy = _for_job(config, job_folder(output, is_sweep=False))
     if not os.path.lexists(output):
         point_check(ranks)(config)
-        return Study(config, output, (config,), ranks)
+        return Study(copy, output, (config,), ranks)
     check_ranks(config, ranks)
-    return Study(config, output, (config,), ranks, _resume_options(config, output))
+    return Study(copy, output, (config,), ranks, _resume_options(config, output, source))
 
 
 def sweep(
@@ -67,15 +82,30 @@ def sweep(
     config, axes = load_grid(source, overrides, vary)
     planned = plan(config, axes, _checked_output(output, "DIR"), extend=extend)
     check_points(planned, point_check(ranks_per_point or 1))
-    options = []
+    folder, options = job_folder(planned.path, is_sweep=True), []
     for typed, (key, values) in zip(vary, axes.items(), strict=True):
-        # The job's copy of the configuration lies elsewhere, so start files need their whole paths.
-        starts = ",".join(json.dumps(value, ensure_ascii=False) for value in values)
-        options += ["--vary", f"{key}={starts}" if key == "system.initial" else typed]
+        if key == "system.initial":
+            ways = (json.dumps(_start_for_job(start, folder), ensure_ascii=False) for start in values)
+            typed = f"{key}={','.join(ways)}"
+        options += ["--vary", typed]
     options += ["--ranks-per-point", str(ranks_per_point)] if ranks_per_point else []
     options += ["--extend"] if extend else []
     runs = tuple(point.config for point in planned.points)
-    return Study(config, planned.path, runs, ranks_per_point or 1, tuple(options), is_sweep=True)
+    return Study(
+        _for_job(config, folder), planned.path, runs, ranks_per_point or 1, tuple(options), is_sweep=True
+    )
+
+
+def _for_job(config: Config, folder: Path) -> Config:
+    return started_from({}, config, {config.system.initial: _start_for_job(config.system.initial, folder)})[1]
+
+
+def _start_for_job(start: str, folder: Path) -> str:
+    """Return a start as the job's copy of the configuration names it: relatively, if it lies in the study."""
+    if start.lower() in GENERATED_STARTS:
+        return start
+    way = starts.way_to(start, folder)
+    return start if way.startswith("../../") or not way.startswith("../") else way
 
 
 def _checked_output(output: Path | None, example: str) -> Path:
@@ -89,7 +119,7 @@ def _checked_output(output: Path | None, example: str) -> Path:
     return output
 
 
-def _resume_options(config: Config, output: Path) -> tuple[str, ...]:
+def _resume_options(config: Config, output: Path, source: Path) -> tuple[str, ...]:
     """Return what turns the run in `output` into `config`, or refuse if that is another run."""
     if is_sweep(output):
         raise InputError(f"{output} is a sweep; add its --vary options, or choose another name")
@@ -99,6 +129,15 @@ def _resume_options(config: Config, output: Path) -> tuple[str, ...]:
         stored = run.config
     if config.system.seed is None:
         config = replace(config, system=replace(config.system, seed=stored.system.seed))
+    old, new = stored.system.initial, config.system.initial
+    if source != output and not {old, new} & set(GENERATED_STARTS) and starts.is_there(new):
+        # The start may have moved with the run, but not changed.
+        if stored.system.edges == config.system.edges and not starts.began_from(output, config):
+            raise InputError(
+                f"{output} holds another run: it did not start from what {new} holds now; choose another "
+                f"name, or to carry it on give {output} in place of the configuration"
+            )
+        _, stored = started_from({}, stored, {old: new})
     options: list[str] = []
     for change in differences(stored, config):
         if change.key not in MACHINE_KEYS and not (change.key == "run.t_end" and change.new > change.old):

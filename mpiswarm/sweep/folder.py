@@ -1,24 +1,25 @@
 """A sweep's directory, and sweep.json in it, which says what the sweep is."""
 
+import dataclasses
 import json
 import os
 import secrets
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from mpiswarm.config import Config, from_dict, override, to_dict
+from mpiswarm.config import GENERATED_STARTS, Config, System, from_dict, override, to_dict
 from mpiswarm.config.text import read_text
 from mpiswarm.errors import InputError
-from mpiswarm.sweep.grid import Axes, Grid, identity
-from mpiswarm.sweep.points import Point
+from mpiswarm.sweep import starts
+from mpiswarm.sweep.grid import Axes, Grid, identity, started_from
+from mpiswarm.sweep.points import Point, StartFile
 
-FORMAT, VERSION = "mpiswarm-sweep", 1
+FORMAT, VERSION = "mpiswarm-sweep", 2
 MANIFEST, POINTS, SUMMARY = "sweep.json", "points", "summary.csv"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclasses.dataclass(frozen=True, eq=False)
 class Sweep:
     """A grid of runs in the directory `path`.
 
@@ -54,7 +55,7 @@ def open_sweep(path: str | os.PathLike[str]) -> Sweep:
             raise ValueError(f"its format is {data['format']!r}")
         if data["version"] <= VERSION:
             return _from_manifest(path, data)
-    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError, OverflowError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise InputError(
             f"{path / MANIFEST} is damaged or not mpiswarm's ({cause}); restore it, or use another directory"
@@ -64,10 +65,14 @@ def open_sweep(path: str | os.PathLike[str]) -> Sweep:
     )
 
 
-def assemble(path: Path, keys: Iterable[str], grid: Grid) -> Sweep:
+def assemble(
+    path: Path, keys: Iterable[str], grid: Grid, files: Mapping[str, StartFile] | None = None
+) -> Sweep:
     """Return the sweep of these points, numbered in this order."""
     points = tuple(
-        Point(index, values, config, path / POINTS / f"{index:05d}.h5")
+        Point(
+            index, values, config, path / POINTS / f"{index:05d}.h5", (files or {}).get(config.system.initial)
+        )
         for index, (values, config) in enumerate(grid)
     )
     axes = {key: tuple({identity(values[key]): values[key] for values, _ in grid}.values()) for key in keys}
@@ -76,13 +81,18 @@ def assemble(path: Path, keys: Iterable[str], grid: Grid) -> Sweep:
 
 def manifest_text(sweep: Sweep) -> str:
     """Return the content of sweep.json."""
+    files = {point.config.system.initial: point._start for point in sweep.points}
     data = {
         "format": FORMAT,
         "version": VERSION,
         "config": to_dict(sweep.config),
         "varied": list(sweep.axes),
-        # A start file may give n, and need not outlive the sweep.
-        "points": [{"values": point.values, "n": point.config.system.n} for point in sweep.points],
+        "points": [_entry(point) for point in sweep.points],
+        "starts": {
+            start: {"from_here": starts.way_to(start, sweep.path), **(vars(file) if file else {})}
+            for start, file in files.items()
+            if start not in GENERATED_STARTS
+        },
     }
     return json.dumps(data, indent=1) + "\n"
 
@@ -108,10 +118,27 @@ def publish(path: Path, text: str, *, replace: bool) -> None:
         scratch.unlink(missing_ok=True)
 
 
+def _entry(point: Point) -> dict[str, Any]:
+    # A start file may give n and the species, and need not outlive the sweep.
+    system = point.config.system
+    return {"values": point.values, "n": system.n, **({"species": system.species} if system.species else {})}
+
+
 def _from_manifest(path: Path, data: dict[str, Any]) -> Sweep:
-    config = from_dict(data["config"])
-    grid = [
-        (point["values"], override(config, {"system.n": point["n"]} | point["values"]))
-        for point in data["points"]
-    ]
-    return assemble(path, data["varied"], grid)
+    first, grid = from_dict(data["config"]), []
+    recorded = data["starts"] if data["version"] > 1 else {}
+    moves = {start: starts.found(start, entry["from_here"], path) for start, entry in recorded.items()}
+    files = {
+        moves[start]: StartFile(entry["digest"], System(n=1, box=entry["box"]).edges)
+        for start, entry in recorded.items()
+        if "digest" in entry
+    }
+    for point in data["points"]:
+        config = override(first, point["values"])
+        n, species = point["n"], point.get("species")
+        if (config.system.n, config.system.species) != (n, species):
+            config = dataclasses.replace(
+                config, system=dataclasses.replace(config.system, n=n, species=species)
+            )
+        grid.append(started_from(point["values"], config, moves))
+    return assemble(path, data["varied"], grid, files)

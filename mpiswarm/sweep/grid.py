@@ -4,8 +4,9 @@ import json
 import math
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from copy import deepcopy
+from dataclasses import replace
 from fractions import Fraction
 from itertools import product
 from pathlib import Path
@@ -19,10 +20,10 @@ from mpiswarm.config import (
     load_config,
     override,
     parse_overrides,
-    parse_value,
-    to_dict,
 )
+from mpiswarm.config.toml import plain
 from mpiswarm.errors import InputError
+from mpiswarm.sweep.starts import absolute
 
 MAX_POINTS = 100_000
 
@@ -33,9 +34,9 @@ Values = dict[str, Any]
 Grid = list[tuple[Values, Config]]
 
 # Three digits of exponent reach beyond every float, and keep exact fractions small.
-_NUMBER = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*"
-_RANGE = re.compile(rf"{_NUMBER}:{_NUMBER}:\s*(\d{{1,18}})\s*(:\s*log)?")
-_TOKEN = re.compile(r""""(?:\\.|[^"\\])*"|'[^']*'|.""", re.DOTALL)
+_NUMBER = r"\s*([-+]?(?:\d{1,400}+(?:\.\d{0,400})?|\.\d{1,400})(?:[eE][-+]?\d{1,3})?)\s*"
+_RANGE = re.compile(rf"{_NUMBER}:{_NUMBER}:\s*(\d{{1,18}})\s*(:\s*log)?", re.IGNORECASE)
+_TOKEN = re.compile(r""""(?:\\.|[^"\\])*+"|'[^']*'|.""", re.DOTALL)
 
 
 def parse_axes(options: Iterable[str]) -> Axes:
@@ -43,7 +44,7 @@ def parse_axes(options: Iterable[str]) -> Axes:
     axes: Axes = {}
     for option in options:
         key, _, text = (part.strip() for part in option.partition("="))
-        items = _split(text)
+        items = _split(text, "[{" if key == "system.initial" else "[{(")
         if not all(items):
             raise InputError(
                 f"--vary {option} lacks a value; write a list such as system.seed=1,2,3 or a range "
@@ -70,12 +71,22 @@ def load_grid(path: Path, overrides: Sequence[str], options: Iterable[str]) -> t
 def anchored(axes: Axes, folder: Path) -> Axes:
     """Return `axes` with the paths of start files made absolute."""
 
-    def absolute(start: Any) -> Any:
-        if not isinstance(start, str | os.PathLike) or start in GENERATED_STARTS:
-            return start
-        return str((folder / os.path.expanduser(start)).absolute())  # noqa: PTH111 (never raises)
+    def whole(start: Any) -> Any:
+        is_file = isinstance(start, os.PathLike) or (
+            isinstance(start, str) and start.lower() not in GENERATED_STARTS
+        )
+        return absolute(start, folder) if is_file else start
 
-    return {key: tuple(map(absolute, axes[key])) if key == "system.initial" else axes[key] for key in axes}
+    return {key: tuple(map(whole, axes[key])) if key == "system.initial" else axes[key] for key in axes}
+
+
+def started_from(values: Values, config: Config, moves: Mapping[str, str]) -> tuple[Values, Config]:
+    """Return a point with the path of its start file changed, if that is among `moves`."""
+    start = moves.get(config.system.initial, config.system.initial)
+    if start == config.system.initial:
+        return values, config
+    values = {key: start if key == "system.initial" else value for key, value in values.items()}
+    return values, replace(config, system=replace(config.system, initial=start))
 
 
 def span(config: Config, axes: Axes) -> Grid:
@@ -105,30 +116,33 @@ def span(config: Config, axes: Axes) -> Grid:
 
 def values_in(config: Config, keys: Iterable[str]) -> Values:
     """Return the values of dotted keys as the configuration holds them; a square box is one number."""
-    tables, values = to_dict(config, derived=True), {}
+    values = {}
     for key in keys:
-        value: Any = tables
-        for part in key.split(".", 2 if key.startswith("output.hints.") else -1):
-            value = value[part]
+        section, name, *parts = key.split(".", 2 if key.startswith("output.hints.") else -1)
+        value = plain(getattr(getattr(config, section), name))
+        for part in parts:
+            value = value.get(part) if isinstance(value, Mapping) else None
         values[key] = value[0] if key == "system.box" and value[0] == value[1] else value
     return values
 
 
 def identity(value: Any) -> str:
     """Return a text that equal values share, also lists and tables."""
-    return re.sub(r"-0\.0\b", "0.0", json.dumps(value, sort_keys=True))
+    return re.sub(r"-0\.0\b", "0.0", json.dumps(value, sort_keys=True, default=str))
 
 
 def describe(values: Values) -> str:
     """Return a point's name for messages, such as `model.mu_a=-0.3 system.seed=2`."""
-    return " ".join(f"{key}={as_text(value)}" for key, value in values.items())
+    texts = (f"{key}={as_text(value)}" for key, value in values.items())
+    return " ".join(text if len(text) <= 300 else f"{text[:297]}..." for text in texts)
 
 
-def _split(text: str) -> list[str]:
-    """Split at the commas that stand outside quotes, lists and tables."""
+def _split(text: str, brackets: str) -> list[str]:
+    """Split at the commas that stand outside quotes and `brackets`: lists, tables and a formula's calls."""
     items, depth = [""], 0
+    closing = [{"[": "]", "{": "}", "(": ")"}[bracket] for bracket in brackets]
     for token in _TOKEN.findall(text):
-        depth += (token in ("[", "{")) - (token in ("]", "}"))
+        depth += (token in brackets) - (token in closing)
         if token == "," and depth == 0:
             items.append("")
         else:
@@ -144,7 +158,7 @@ def _expand(key: str, item: str) -> list[Any]:
                 f"{key}={item} is not a range; write FIRST:LAST:COUNT, where -1:1:21 is 21 values with "
                 "both ends, or FIRST:LAST:COUNT:log"
             )
-        return [parse_value(item)]
+        return list(parse_overrides([f"{key}={item}"]).values())
     first, last, count = Fraction(match[1]), Fraction(match[2]), int(match[3])
     _check_count(count)
     if count < 1 or (count == 1 and first != last):
@@ -160,7 +174,8 @@ def _expand(key: str, item: str) -> list[Any]:
         raise InputError(f"{key}={item} is logarithmic, so its ends must have one sign and not be 0")
     # Rounding hides the last bits of pow, which differ between machines.
     values = [float(f"{float(first) * float(last / first) ** float(share):.12g}") for share in shares]
-    return [round(value) for value in values] if key == "system.n" else values
+    counts = key == "system.n" or key.startswith("system.species.")
+    return [round(value) for value in values] if counts else values
 
 
 def _check_count(count: int) -> None:

@@ -10,9 +10,10 @@ from mpiswarm.config import CONTENT_KEYS, GENERATED_STARTS, Config, System, diff
 from mpiswarm.engine.limits import check_ranks
 from mpiswarm.errors import InputError
 from mpiswarm.io.starts import open_start, resolve
-from mpiswarm.sweep import folder
+from mpiswarm.sweep import folder, starts
 from mpiswarm.sweep.folder import Sweep
-from mpiswarm.sweep.grid import Axes, Grid, describe, identity, span
+from mpiswarm.sweep.grid import Axes, Grid, anchored, describe, identity, span, started_from
+from mpiswarm.sweep.moving import following, with_digests
 from mpiswarm.sweep.points import claim_path
 
 Check = Callable[[Config], object]
@@ -23,8 +24,14 @@ def plan(config: Config, axes: Axes, path: Path, *, extend: bool = False) -> Swe
     """Return the sweep that this request asks for in `path`, without writing anything.
 
     If a sweep is there, the request must be the same one, or with `extend` add values or time to it. Its
-    points then keep their numbers, and a request without a seed takes the recorded one.
+    points then keep their numbers, and a request without a seed takes the recorded one. Its start files may
+    have moved, but not changed.
     """
+    return _plan(config, axes, path, extend)[0]
+
+
+def _plan(config: Config, axes: Axes, path: Path, extend: bool) -> tuple[Sweep, bool]:
+    """Return the sweep, and whether sweep.json does not know where its start files are now."""
     # Launches that start together make sweep.json before the rest, so it is looked for last.
     taken = [name for name in (folder.POINTS, folder.SUMMARY) if os.path.lexists(path / name)]
     known = folder.open_sweep(path) if folder.is_sweep(path) else None
@@ -35,20 +42,24 @@ def plan(config: Config, axes: Axes, path: Path, *, extend: bool = False) -> Swe
     if config.system.seed is None:
         seed = known.config.system.seed if known else secrets.randbits(31)
         config = replace(config, system=replace(config.system, seed=seed))
-    grid = _with_counts(span(config, axes), known)
-    if known is not None:
-        grid = _matched(known, grid, extend)
-    return folder.assemble(path, known.axes if known else axes, grid)
+    if (start := config.system.initial) not in GENERATED_STARTS:
+        _, config = started_from({}, config, {start: starts.absolute(start, Path())})
+    grid = span(config, anchored(axes, Path()))
+    if known is None:
+        return with_digests(folder.assemble(path, axes, _with_counts(grid, None)), None), False
+    now = following(known, (point.system.initial for _, point in grid))
+    grid = _matched(now, _with_counts(grid, now), extend)
+    return with_digests(folder.assemble(path, now.axes, grid), now), now is not known
 
 
 def establish(config: Config, axes: Axes, path: Path, check: Check, *, extend: bool = False) -> Sweep:
     """Plan a sweep, apply `check` to its points, and only then make or extend its directory."""
     existed = folder.is_sweep(path)
-    sweep = plan(config, axes, path, extend=extend)
+    sweep, moved = _plan(config, axes, path, extend)
     check_points(sweep, check)
     try:
         path.mkdir(parents=True, exist_ok=True)
-        if extend or not existed:
+        if extend or moved or not existed:
             try:
                 folder.publish(path / folder.MANIFEST, folder.manifest_text(sweep), replace=existed)
             except FileExistsError:
@@ -86,15 +97,25 @@ def check_points(sweep: Sweep, check: Check) -> None:
 
 
 def _with_counts(grid: Grid, known: Sweep | None) -> Grid:
-    """Fill in system.n where start files give it. Each is read once in the life of the sweep."""
-    counts = {point.config.system.initial: point.config.system.n for point in known.points} if known else {}
+    """Fill in n and the species where start files give them, or gave them before they were deleted."""
+    recorded = {point.config.system.initial: point.config.system for point in known.points} if known else {}
+    resolved: dict[System, System] = {}
     filled = []
     for values, config in grid:
         system = config.system
-        if system.n is None:
-            if system.initial not in counts:
-                counts[system.initial] = resolve(config).system.n
-            config = replace(config, system=replace(system, n=counts[system.initial]))
+        if system.initial not in GENERATED_STARTS:
+            key = replace(system, seed=0)
+            try:
+                if system.initial in recorded and not starts.is_there(system.initial):
+                    old = recorded[system.initial]
+                    resolved[key] = replace(
+                        system, n=system.n or old.n, species=system.species or old.species
+                    )
+                elif key not in resolved:
+                    resolved[key] = resolve(config).system
+                config = replace(config, system=replace(resolved[key], seed=system.seed))
+            except InputError as error:
+                raise InputError(f"at the point {describe(values)}: {error}") from None
         filled.append((values, config))
     return filled
 

@@ -1,13 +1,19 @@
 """One point of a sweep, and how far it has come. Its files are the only record of that."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
+
 from mpiswarm.config import PHYSICS_KEYS, Config, differences
 from mpiswarm.errors import InputError, SwarmError
+from mpiswarm.frame import ORDERS, FloatArray
+from mpiswarm.io.series import time_weights
 from mpiswarm.sweep.claims import is_claimed
 from mpiswarm.sweep.grid import Values
+from mpiswarm.sweep.starts import digest
 
 State = Literal["finished", "running", "stopped", "pending", "failed"]
 STATES: tuple[State, ...] = ("finished", "running", "stopped", "pending", "failed")
@@ -17,8 +23,9 @@ STATES: tuple[State, ...] = ("finished", "running", "stopped", "pending", "faile
 class Status:
     """A point at one moment.
 
-    `time` is how far it is simulated. The order parameters are means over the second half of that time, and
-    None before the first sample. `error` says why a point failed.
+    `time` is how far it is simulated. The order parameters are time means over the second half of that
+    time, and None before the first sample. `others` has such a mean for each of `Observables.others` that is
+    one number a sample. `error` says why a point failed.
     """
 
     state: State
@@ -27,6 +34,19 @@ class Status:
     spatial_order: float | None = None
     nematic_order: float | None = None
     error: str | None = None
+    others: Mapping[str, float | None] = field(default_factory=dict, hash=False)
+
+
+@dataclass(frozen=True)
+class StartFile:
+    """What a start file held when its sweep began: the `digest` of its particles, read into this `box`."""
+
+    digest: str
+    box: tuple[float, float]
+
+    def is_in(self, path: str) -> bool:
+        """Return whether the file at `path` holds the same."""
+        return digest(path, self.box) == self.digest
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +57,7 @@ class Point:
     values: Values
     config: Config
     path: Path
+    _start: StartFile | None = field(default=None, repr=False)
 
     @property
     def state(self) -> State:
@@ -98,10 +119,20 @@ def _read_run(point: Point) -> Status:
     if len(series.time) == 0:
         return Status(state)
     late = series.time >= (series.time[0] + series.time[-1]) / 2
-    return Status(
-        state,
-        time=float(series.time[-1]),
-        polar_order=float(series.polar_order[late].mean()),
-        spatial_order=float(series.spatial_order[late].mean()),
-        nematic_order=float(series.nematic_order[late].mean()),
+    means = {
+        name: _mean(series[name][late], series.time[late]) for name in series.names if series[name].ndim == 1
+    }
+    polar, spatial, nematic = map(means.pop, ORDERS)
+    return Status(state, float(series.time[-1]), polar, spatial, nematic, others=means)
+
+
+def _mean(values: FloatArray, times: FloatArray) -> float | None:
+    """Return the time mean of the samples that have a value, if it is a finite number."""
+    known = ~np.isnan(values)
+    if not known.any() or np.isinf(values).any():
+        return None
+    weights = time_weights(times[known])
+    # Evenly spaced samples keep the digits of their plain mean.
+    return float(
+        np.average(values[known], weights=None if np.allclose(weights, weights[0], 1e-9, 0) else weights)
     )

@@ -18,12 +18,14 @@ from mpiswarm.errors import InputError, SwarmError
 from mpiswarm.operations.stopping import StopRequest
 from mpiswarm.parallel.communicator import Communicator
 from mpiswarm.parallel.groups import split
-from mpiswarm.parallel.launch import aborting_on_failure, world
+from mpiswarm.parallel.launch import aborting_on_failure, team_of
 from mpiswarm.sweep.claims import Claim, draw, is_claimed
 from mpiswarm.sweep.folder import SUMMARY, Sweep, publish
-from mpiswarm.sweep.grid import Axes, anchored, describe, parse_axes
+from mpiswarm.sweep.grid import Axes, anchored, describe
 from mpiswarm.sweep.planning import Check, establish, point_check
 from mpiswarm.sweep.points import Point, Status, claim_path, failure_path, stored_config
+from mpiswarm.sweep.request import as_axes, require_same
+from mpiswarm.sweep.starts import is_there
 from mpiswarm.sweep.summary import csv_text
 
 if TYPE_CHECKING:
@@ -70,10 +72,13 @@ def run_sweep(
     and its points' `status()`. With `extend`, a sweep in `directory` may gain values or a later end.
     Ctrl-C saves the running points before it interrupts.
     """
-    team = world() if comm is None else Communicator(comm)
-    launch = Launch(ranks_per_point, extend=extend, progress=progress)
+    team = team_of(comm)
     with aborting_on_failure(), StopRequest(max_walltime) as stop:
-        sweep, _ = work(config, anchored(_as_axes(vary), Path()), Path(directory), launch, team, stop)
+        with team.together():
+            launch = Launch(ranks_per_point, extend=extend, progress=progress)
+            axes = anchored(as_axes(vary), Path())
+        require_same(team, config, axes, Path(directory), ranks_per_point=ranks_per_point, extend=extend)
+        sweep, _ = work(config, axes, Path(directory), launch, team, stop)
     if "SIGINT" in team.allgather(stop.reason):
         raise KeyboardInterrupt
     return sweep
@@ -181,6 +186,11 @@ def _prepare(point: Point) -> dict[str, Any] | None:
     with suppress(OSError):
         failure_path(point).unlink()
     if not point.path.exists():
+        start = point.config.system.initial
+        if point._start and is_there(start) and not point._start.is_in(start):
+            raise InputError(
+                f"the start file {start} has changed since the sweep began; put the old one back"
+            )
         return None
     stored, wanted = to_dict(stored_config(point)), to_dict(point.config)
     overrides = {}
@@ -242,15 +252,6 @@ def _cost(config: Config) -> float:
     """Return particle-steps, weighted by the neighbours of a uniform state."""
     neighbours = math.pi * config.model.l_s**2 * config.system.density
     return config.system.count * config.run.steps * (4 + neighbours)
-
-
-def _as_axes(vary: Mapping[str, Iterable[Any]] | Sequence[str]) -> Axes:
-    if not isinstance(vary, Mapping):
-        return parse_axes([vary] if isinstance(vary, str) else vary)
-    for key, values in vary.items():
-        if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
-            raise InputError(f"{key} must be varied over a list of values; got {values!r}")
-    return {key: tuple(values) for key, values in vary.items()}
 
 
 def _say(line: str) -> None:

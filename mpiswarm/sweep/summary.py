@@ -4,12 +4,14 @@ import csv
 import io
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, fields
+from dataclasses import fields
 from typing import Any
 
 from mpiswarm.config import as_text
 from mpiswarm.sweep.folder import Sweep
 from mpiswarm.sweep.points import STATES, Status
+
+_FIXED = tuple(field.name for field in fields(Status) if field.name != "others")
 
 
 def tally(statuses: Iterable[Status]) -> str:
@@ -24,11 +26,15 @@ def table_text(sweep: Sweep, statuses: Sequence[Status]) -> str:
     def shown(value: float | None, form: str) -> str:
         return "-" if value is None else format(value, form)
 
-    rows = [["point", *sweep.axes, "state", "time", "Φ", "Ψ"]]
+    # The table has no nematic order, so it has none for the species either.
+    others = [name for name in _others(statuses) if not name.endswith("/nematic_order")]
+    titles = (name.replace("/polar_order", "/Φ").replace("/spatial_order", "/Ψ") for name in others)
+    rows = [["point", *sweep.axes, "state", "time", "Φ", "Ψ", *titles]]
     for point, status in zip(sweep.points, statuses, strict=True):
         time = f"{shown(status.time, 'g')}/{point.config.run.t_end:g}"
         orders = (shown(order, ".3f") for order in (status.polar_order, status.spatial_order))
         rows.append([str(point.index), *map(as_text, point.values.values()), status.state, time, *orders])
+        rows[-1] += (shown(status.others.get(name), ".4g" if "/" not in name else ".3f") for name in others)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(map(str.rjust, row, widths)) for row in rows]
     lines += [f"point {i} failed: {status.error}" for i, status in enumerate(statuses) if status.error]
@@ -39,25 +45,41 @@ def csv_text(sweep: Sweep, statuses: Sequence[Status]) -> str:
     """Return the content of summary.csv. Numbers keep every digit; what is not known yet is empty."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["point", *sweep.axes, *(field.name for field in fields(Status)), "file"])
+    others = _others(statuses)
+    writer.writerow(map(_cell, ["point", *sweep.axes, *_FIXED, "file", *others.values()]))
     for point, status in zip(sweep.points, statuses, strict=True):
-        cells = (*point.values.values(), *asdict(status).values())
-        writer.writerow([point.index, *map(_cell, cells), point.path.relative_to(sweep.path)])
+        known = (*point.values.values(), *(getattr(status, name) for name in _FIXED))
+        file = str(point.path.relative_to(sweep.path))
+        writer.writerow(map(_cell, [point.index, *known, file, *map(status.others.get, others)]))
     return text.getvalue()
 
 
 def as_json(sweep: Sweep, statuses: Sequence[Status]) -> dict[str, Any]:
     """Return the object that `mpiswarm status --json` prints."""
     counts = Counter(status.state for status in statuses)
+    others = _others(statuses)
     return {
         "finished": counts["finished"] == len(statuses),
         "counts": {state: counts[state] for state in STATES},
         "axes": sweep.axes,
         "points": [
-            {"point": point.index, "values": point.values, **asdict(status), "file": str(point.path)}
+            {
+                "point": point.index,
+                "values": point.values,
+                **{name: getattr(status, name) for name in _FIXED},
+                "file": str(point.path),
+                **{column: status.others.get(name) for name, column in others.items()},
+            }
             for point, status in zip(sweep.points, statuses, strict=True)
         ],
     }
+
+
+def _others(statuses: Sequence[Status]) -> dict[str, str]:
+    """Return the column of each further observable that any point has."""
+    taken = ("point", "values", "file", *_FIXED)
+    names = (name for status in statuses for name in status.others)
+    return {name: f"observables/{name}" if name in taken else name for name in names}
 
 
 def _cell(value: Any) -> Any:

@@ -198,6 +198,40 @@ def test_modules_reach_the_ranks_at_a_site_that_exports_nothing(slurm, config, t
     assert "the rank has openmpi" in logs(tmp_path / "run.job")
 
 
+def test_a_copied_job_works_in_the_copy_and_its_report_keeps_their_log(slurm, config, tmp_path):
+    log = tmp_path / "all.log"
+    options = ("--set", "run.t_end=1", "--report", "--sbatch", f"output={log}", *PMIX)
+    memory = ("--mem-per-cpu", "200M", "--sbatch", "cpus-per-task=4")
+    slurm.output(
+        sys.executable, "-m", "mpiswarm", "job", config, "-o", tmp_path / "a/run.h5", *options, *memory
+    )
+    copy = shutil.copytree(tmp_path / "a", tmp_path / "b c")
+    for name in ("run", "analysis"):
+        job = slurm.output("sbatch", "--parsable", f"run.job/{name}.sbatch", cwd=copy).strip()
+        assert slurm.end_of(job) == ("COMPLETED", "0:0", 0), log.read_text()
+        assert "mem=800M" in slurm.show(job)["TRES"]
+    assert (copy / "run.html").exists() and not (tmp_path / "a/run.h5").exists()
+    assert log.read_text().count("so it works there") == 2
+
+
+@pytest.mark.skipif(not MPICH_PYTHON.with_name("mpiexec").exists(), reason="`make test` installs MPICH")
+@pytest.mark.parametrize(
+    ("shell", "launcher", "ranks"),
+    [
+        ("srun -n 4 --pty", "", 1),
+        ("srun -n 4 --mpi=pmi2 --pty", "", 1),
+        ("srun -n 4 --pty", "srun --overlap --mpi=pmi2 -n 2", 2),
+        ("salloc -n 2", f"{MPICH_PYTHON.with_name('mpiexec')} -pmi-port -n 2", 2),
+    ],
+)
+def test_a_command_in_an_interactive_shell_finds_its_own_ranks(slurm, tmp_path, shell, launcher, ranks):
+    # As at a prompt, only the task with the terminal runs the command, and the shell outlives it.
+    typed = f"[ -t 0 ] && {launcher} {MPICH_PYTHON} -m mpiswarm info --json >> said; true"
+    terminal = "import pty, sys; pty.spawn(sys.argv[1:])"
+    printed = slurm.output(sys.executable, "-c", terminal, *shell.split(), "bash", "-c", typed, cwd=tmp_path)
+    assert re.findall(r'"ranks": (\d+)', (tmp_path / "said").read_text()) == [str(ranks)], printed
+
+
 def test_what_slurm_refuses_is_reported(slurm, config, tmp_path):
     command = (sys.executable, "-m", "mpiswarm", "job", config, "-o", tmp_path / "run.h5", "--submit")
     result = slurm.call(*command, "--partition", "nowhere")

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 import mpiswarm
 from launching import DATA, run_program
 from mpiswarm import InputError, load_config
+from mpiswarm.cli.options import seconds
 from mpiswarm.config.presets import jobs_folder
 from mpiswarm.slurm.resources import format_time, parse_time
 from mpiswarm.slurm.scripts import fill
@@ -115,6 +116,7 @@ def test_the_warning_leaves_most_of_a_short_turn_for_work(config):
         ("0-0:0:1", "00:01:00"),
         ("1.1h", "01:06:00"),
         ("90s", "00:02:00"),
+        ("2H", "02:00:00"),
     ],
 )
 def test_times_mean_what_they_mean_to_sbatch(text, limit):
@@ -136,6 +138,12 @@ def test_times_mean_what_they_mean_to_sbatch(text, limit):
         (("--time", "0"), "not a time limit"),
         (("--time", "5", "--warning", 300), "does not suit"),
         (("--mem-per-cpu", "1M"), "a rank needs about"),
+        (("--sbatch", "mem=1M"), "use --sbatch mem="),
+        (
+            ("--mem-per-cpu", "2G", "--sbatch", "mem=8G"),
+            "sbatch refuses --sbatch mem together with --mem-per-cpu",
+        ),
+        (("--sbatch", "cpus-per-task=some"), "not a number of CPUs"),
         (("--mem-per-cpu", "lots"), "not a size"),
         (("--partition", "a\n#SBATCH --uid=0"), "not one name"),
         (("--account", "a b"), "not one name"),
@@ -226,8 +234,9 @@ def test_only_an_early_stop_is_requeued_and_not_for_ever(config, stand_in, kind)
 def test_a_warning_reaches_the_ranks_and_a_cancelled_job_is_not_requeued(
     config, stand_in, kind, signals, requeued
 ):
-    sending = "; ".join(f"sleep 0.2; kill -{name} $PPID" for name in signals)
-    stand_in("srun", f"trap 'exit 75' USR1; {sending}; for _ in {{1..400}}; do sleep 0.05; done")
+    asleep = "until grep -q '^State:.S' /proc/$PPID/status; do :; done"
+    sending = "; ".join(f"{asleep}; kill -{name} $PPID" for name in signals)
+    stand_in("srun", f"trap 'exit 75' USR1; {sending}; while kill -0 $PPID; do sleep 0.05; done")
     scontrol = stand_in("scontrol")
     assert command("job", config, "-o", "out", *KINDS[kind]) == 0
     assert run_script(f"out.job/{kind}.sbatch").returncode == 75
@@ -256,6 +265,56 @@ def test_a_full_disk_leaves_nothing_that_blocks_the_next_try(config, capsys):
     assert status == 2
     assert "out.job: File too large" in capsys.readouterr().err
     assert command("job", config, "-o", "out.h5") == 0
+
+
+def test_both_time_options_take_the_same_forms_but_for_a_bare_number():
+    assert (seconds("90"), parse_time("90")) == (90, 5400)
+    for text, length in {"2-3": 183600, "1.5H": 5400, "2:00": 120, "1-0:01:00": 86460}.items():
+        assert seconds(text) == parse_time(text) == length
+
+
+def test_a_rank_gets_the_memory_of_all_its_cpus(config, stand_in):
+    srun = stand_in("srun")
+    assert command("job", config, "-o", "out.h5", "--mem-per-cpu", "20M") == 2
+    assert command("job", config, "-o", "out.h5", "--mem-per-cpu", "20M", "--sbatch", "cpus-per-task=32") == 0
+    assert run_script("out.job/run.sbatch").returncode == 0
+    assert "--cpus-per-task=32" in srun()
+
+
+def test_the_report_appends_to_a_log_that_it_shares(config):
+    logs = ("--sbatch", "output=all.log", "--sbatch", "error=all.err", "--sbatch", "open-mode=truncate")
+    for options in (logs[:4], logs):
+        assert command("job", config, "-o", "out.h5", "--report", *options) == 0
+        assert directives("out.job/analysis.sbatch")["open-mode"] == "append"
+
+
+@pytest.mark.parametrize("carry", [shutil.move, shutil.copytree])
+@pytest.mark.parametrize("grid", [(), ("--vary", "system.initial=a.csv,ordered")])
+def test_a_job_works_where_its_study_was_moved_or_copied(tmp_path, monkeypatch, stand_in, carry, grid):
+    srun, old, new = stand_in("srun"), tmp_path / "old", tmp_path / f"{AWKWARD} &"
+    old.mkdir()
+    (old / "a.csv").write_text("x,y,phi\n" + "".join(f"{i / 8},1,0\n" for i in range(60)))
+    options = ("-o", "out", *(grid or ("--set", "system.initial=a.csv")))
+    monkeypatch.chdir(old)
+    assert command("job", write_config(old), *options) == 0
+    carry(old, new)
+    monkeypatch.chdir(tmp_path)
+    assert run_script(new / f"out.job/{'sweep' if grid else 'run'}.sbatch").returncode == 0
+    (old / "a.csv").unlink(missing_ok=True)
+    assert command(*srun()[srun().index("mpiswarm") + 1 :]) == 0
+    assert (new / "out").exists() and not (old / "out").exists()
+
+    monkeypatch.chdir(shutil.move(new, tmp_path / "again"))
+    assert command("job", "small.toml", *options) == 0
+    Path("a.csv").write_text("x,y,phi\n" + "".join(f"{i / 8},2,0\n" for i in range(60)))
+    assert command("job", "small.toml", *options) == 2
+
+
+def test_formulas_reach_the_sweep_as_they_were_typed(config, stand_in):
+    srun, axis = stand_in("srun"), "model.turn=min(x, 1) * (y > 2),-(phi < 1)"
+    assert command("job", config, "-o", "out", "--vary", axis) == 0
+    assert run_script("out.job/sweep.sbatch").returncode == 0
+    assert srun()[-2:] == ["--vary", axis]
 
 
 def test_a_sweep_is_not_taken_for_a_run(config, capsys):

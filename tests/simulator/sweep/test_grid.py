@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mpiswarm import Config, InputError, System
+from mpiswarm import Config, InputError, Model, System
 from mpiswarm.config import as_text, parse_value
 from mpiswarm.sweep.grid import load_grid, parse_axes, span
 
@@ -23,6 +23,7 @@ BASE = Config(system=System(n=10, box=8.0, seed=1))
         ("2:2:1", (2,)),
         ("0,1e-2:1:3:log", (0, 0.01, 0.1, 1)),
         ("9007199254740993:9007199254740995:3", (2**53 + 1, 2**53 + 2, 2**53 + 3)),
+        ("1:4:3:LOG", (1, 2, 4)),
         ("true,False", (True, False)),
         ("8,[8, 16]", (8, [8, 16])),
         ("0.5,{r=[0,1],value=[1,2]}", (0.5, {"r": [0, 1], "value": [1, 2]})),
@@ -57,6 +58,9 @@ def test_a_range_gives_the_floats_that_typing_its_values_gives(first, step, coun
         (["model.mu_a=0:1e999:3"], "smaller ends"),
         (["model.mu_a=0:1:1000000000000"], "fewer values"),
         (["model.mu_a=0:1:1000", "model.mu_m=0:1:1000"], "1000000 points"),
+        (["model.mu_a=0:" + "9" * 5000 + ":3"], "FIRST:LAST:COUNT"),
+        (["model.mu_a=" + "9" * 5000], "finite"),
+        (["model.mu_a=" + "[" * 5000 + "]" * 5000], "must be a number"),
         (["model.mu_a=1,1.0"], "comes twice"),
         (["model.mu_a=0,-0.0"], "comes twice"),
         (["model.mu_a=1", "model.mu_a=2"], "varied twice"),
@@ -89,3 +93,25 @@ def test_the_file_may_lack_a_varied_key_and_start_files_are_relative_to_it(tmp_p
 @pytest.mark.parametrize("value", [0.1, 3, True, "rank0", [8.0, 9.0], {"r": [0.0], "a.b": "enable"}])
 def test_a_printed_value_can_be_typed_back(value):
     assert parse_value(as_text(value)) == value
+
+
+def test_formulas_are_parted_only_at_commas_outside_their_calls():
+    assert parse_axes(["model.turn=min(x, 1),-sin(phi),0,None"]) == {
+        "model.turn": ("min(x, 1)", "-sin(phi)", "0", None)
+    }
+
+
+def test_a_key_that_is_at_its_default_or_removed_still_has_a_value():
+    axes = parse_axes(["output.track=0,2", "system.same_noise=false", "model.turn=none", "model.d_r=0.5"])
+    assert [list(values.values()) for values, _ in span(BASE, axes)] == [
+        [0, False, None, 0.5],
+        [2, False, None, 0.5],
+    ]
+
+
+def test_one_pair_of_species_varies_while_the_others_keep_the_common_value():
+    model = Model(torque="g * sin(theta)", parameters={"g": 1.0})
+    config = Config(model=model, system=System(species={"a": 5, "b": 5}, box=8.0))
+    ((values, point),) = span(config, parse_axes(["model.parameters.g.a.b=-2", "system.species.b=7"]))
+    assert values == {"model.parameters.g.a.b": -2, "system.species.b": 7}
+    assert (point.model.parameters["g"], point.system.n) == ({"a": {"a": 1, "b": -2}, "b": 1}, 12)

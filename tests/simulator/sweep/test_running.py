@@ -44,6 +44,17 @@ def summary(out):
         return list(csv.DictReader(file))
 
 
+def signal_before(monkeypatch, name, number):
+    """Have a signal arrive just as a point starts or resumes."""
+    function = getattr(driver, name)
+
+    def signalled(*args, **options):
+        signal.raise_signal(number)
+        return function(*args, **options)
+
+    monkeypatch.setattr(driver, name, signalled)
+
+
 def assert_as_if_alone(point, config, *overrides):
     alone = config.with_name(f"alone{point.index}.h5")
     typed = [f"{key}={value}" for key, value in point.values.items()]
@@ -70,7 +81,9 @@ def test_points_on_teams_of_ranks_have_the_bits_of_lone_runs(config, out):
     assert fingerprints(out.glob("points/*")) == before
 
 
-def test_a_free_rank_takes_the_rest_while_rank_0_computes_and_a_kill_blocks_nothing(config, out, capsys):
+def test_a_free_rank_takes_the_rest_while_rank_0_computes_and_a_kill_blocks_nothing(
+    config, out, capsys, monkeypatch
+):
     rare = ("--set", "output.frame_every=1e6", "--set", "output.observe_every=1e6")
     arguments = ("sweep", config, "-o", out, "--vary", "run.t_end=1,2,1e8,3", *rare)
     with subprocess.Popen(mpiswarm_command(*arguments, ranks=2), stdin=subprocess.DEVNULL) as launch:
@@ -82,21 +95,17 @@ def test_a_free_rank_takes_the_rest_while_rank_0_computes_and_a_kill_blocks_noth
             assert "another launch" in capsys.readouterr().err
         finally:
             kill_tree(launch)
+    wait_until(lambda: states(out)[2] != "running", "the end of the killed rank")
     assert states(out) == ["finished", "finished", "stopped", "finished"]
     before = fingerprints(out.glob("points/0000[013].h5"))
-    assert command(*arguments, "--max-walltime", "0.3") == 75
+    signal_before(monkeypatch, "resume_run", signal.SIGUSR1)
+    assert command(*arguments) == 75
     assert "point 2 (run.t_end=100000000.0) resumes" in capsys.readouterr().err
     assert fingerprints(out.glob("points/0000[013].h5")) == before
 
 
 def test_a_stopped_sweep_resumes_to_the_same_bits(config, out, monkeypatch):
-    start_run = driver.start_run
-
-    def start_and_be_warned(config, path, team, stop):
-        signal.raise_signal(signal.SIGUSR1)
-        return start_run(config, path, team, stop)
-
-    monkeypatch.setattr(driver, "start_run", start_and_be_warned)
+    signal_before(monkeypatch, "start_run", signal.SIGUSR1)
     assert command("sweep", config, "-o", out, *SEEDS) == 75
     assert [row["state"] for row in summary(out)] == states(out) == ["stopped", "pending"]
     monkeypatch.undo()
@@ -142,7 +151,7 @@ def test_a_failure_that_a_full_disk_left_blank_still_has_a_reason(out):
 def test_an_unforeseen_failure_is_recorded_as_text(config, out, monkeypatch):
     formula = type("=Error", (Exception,), {})
 
-    def fail(*_):
+    def fail(*_, **__):
         raise formula("a, b")
 
     monkeypatch.setattr(driver, "start_run", fail)
@@ -262,11 +271,15 @@ def test_the_stored_format_is_shown_and_carried_on(config, out, capsys):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "upgrade"),
+        ('"version": 1', '"version": 3', "upgrade"),
         ("mpiswarm-sweep", "other", "not mpiswarm's"),
         ('"points"', '"pints"', "lacks 'points'"),
         ('"n": 4', '"n": -4', "system.n"),
         ("{", "[", "damaged"),
+        pytest.param("-1.0", "[" * 5000 + "]" * 5000, "damaged", id="deep"),
+        pytest.param("-1.0", '{"a":' * 600 + "1" + "}" * 600, "damaged", id="nearly too deep"),
+        pytest.param("-1.0", "9" * 5000, "damaged", id="long"),
+        pytest.param("-1.0", "9" * 4000, "damaged", id="nearly too long"),
     ],
 )
 def test_a_damaged_or_newer_directory_is_refused(tmp_path, old, new, message):
