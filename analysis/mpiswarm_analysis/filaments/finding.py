@@ -3,40 +3,30 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mpiswarm import Frame, InputError
 from mpiswarm.bridge import checks
+from mpiswarm_analysis.filaments.members import Filament, oriented, populate
 from mpiswarm_analysis.filaments.tracing import (
-    Chain,
     arc_lengths,
     find_beads,
     find_junctions,
     link_beads,
-    points_at,
 )
-from mpiswarm_analysis.space import loops
+from mpiswarm_analysis.io.streams import Stream
+from mpiswarm_analysis.io.workers import Workers
+from mpiswarm_analysis.space.arena import Arena, area_of, laid_out
 from mpiswarm_analysis.space.arrays import FloatArray, IntArray
 from mpiswarm_analysis.space.cells import sort_into_cells
 from mpiswarm_analysis.space.periodic import (
     Box,
     checked_angles,
-    checked_positions,
-    edges_of,
     unit_vectors,
-    wrap,
 )
-
-# In radii: how far a member may lie from a centre line, and how far it always may.
-_FARTHEST, _ALWAYS = 0.9, 0.2
-# Between those, the limit is this many median distances: 3.4 standard deviations of a Gaussian lane.
-_MEDIANS = 5.0
-# Where lanes cross, a heading over 45° off counts as much as this distance, in radii.
-_MISALIGNMENT = 0.5
-# An open end lies where the members thin out to this share of their mean number per length.
-_TIP_DENSITY = 0.2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,34 +49,6 @@ class FilamentCriteria:
         for name in ("min_elongation", "min_nematic", "max_polar"):
             if checks.non_negative(name, getattr(self, name)) > 1:
                 raise InputError(f"{name} must lie between 0 and 1; got {getattr(self, name):g}")
-
-
-@dataclass(frozen=True, eq=False)
-class Filament:
-    """One unbranched filament.
-
-    `members` (size,) are particle indices. `centre_line` (M, 2) is unwrapped; if `closed`, its last point
-    is its first plus `winding` times the box. `width` is that of an evenly filled strip with the same
-    spread, √12 times the root-mean-square distance from the line. With α the angle between a heading and
-    the line beside it, `nematic_order` is ⟨cos 2α⟩, `polar_order` is |⟨cos α⟩|, and `forward_share` is the
-    share with cos α > 0. `junctions` counts the places where it meets a filament.
-    """
-
-    members: IntArray
-    centre_line: FloatArray
-    length: float
-    width: float
-    closed: bool
-    winding: tuple[int, int]
-    nematic_order: float
-    polar_order: float
-    forward_share: float
-    junctions: int = 0
-
-    @property
-    def size(self) -> int:
-        """The number of members."""
-        return len(self.members)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,15 +87,15 @@ def find_filaments(
     criteria: FilamentCriteria | None = None,
 ) -> Filaments:
     """Find the filaments among positions (N, 2) with headings (N,). docs/filaments.md gives the method."""
-    edges = edges_of(box)
-    points = checked_positions(position, edges)
-    headings = checked_angles(angle, len(points))
     given = criteria or FilamentCriteria()
     radius = given.radius or checks.positive("l_s", l_s)
-    # Half of the neighbours in a random gas are peers.
-    in_gas = len(points) / edges.prod() * math.pi * radius**2 / 2
-    min_peers = given.min_peers or max(4.0, in_gas + 2 * math.sqrt(in_gas))
     max_link, min_length = given.max_link or 2.3 * radius, given.min_length or 4 * radius
+    # The tips of two lines may each reach a radius beyond their beads, and still must not meet.
+    points, edges = laid_out(position, box, max_link + 3 * radius)
+    headings = checked_angles(angle, len(points))
+    # Half of the neighbours in a random gas are peers.
+    in_gas = len(points) / area_of(box) * math.pi * radius**2 / 2
+    min_peers = given.min_peers or max(4.0, in_gas + 2 * math.sqrt(in_gas))
     max_width = given.max_width or 1.2 * radius
     applied = replace(
         given,
@@ -147,13 +109,13 @@ def find_filaments(
     cells = sort_into_cells(points, edges, radius)
     beads = find_beads(cells, unit_vectors(2 * headings[cells.order]), min_peers, given.min_elongation)
     chains = [
-        _oriented(chain, edges)
+        oriented(chain, edges)
         for chain in link_beads(beads, edges, max_link)
         if arc_lengths(chain.points)[-1] + (0 if chain.closed else radius) >= min_length
     ]
     found = [
         filament
-        for filament in _populate(chains, points, headings, edges, radius)
+        for filament in populate(chains, points, headings, edges, radius)
         if filament.length >= min_length
         and filament.width <= max_width
         and filament.nematic_order >= given.min_nematic
@@ -161,125 +123,33 @@ def find_filaments(
     ]
     found.sort(key=lambda filament: (-filament.size, -filament.length))
     junctions, attendance = find_junctions([filament.centre_line for filament in found], edges, radius)
+    if isinstance(box, Arena):
+        # A tip just outside the arena has been wrapped to the far side of the margin.
+        beyond = (edges + box) / 2
+        found = [replace(f, centre_line=f.centre_line - edges * (f.centre_line[0] > beyond)) for f in found]
+        junctions = junctions - edges * (junctions > beyond)
     meetings = np.bincount(attendance[:, 1], minlength=len(found)).tolist()
     filaments = tuple(replace(filament, junctions=n) for filament, n in zip(found, meetings, strict=True))
     return Filaments(filaments, sum(f.size for f in filaments) / len(points), junctions, applied)
 
 
 def filament_series(
-    frames: Iterable[Frame], l_s: float = 1.0, criteria: FilamentCriteria | None = None
+    frames: Iterable[Frame],
+    l_s: float | None = None,
+    criteria: FilamentCriteria | None = None,
+    *,
+    workers: Workers = 1,
 ) -> FilamentSeries:
     """Follow the filaments through frames, which are taken one at a time."""
-    rows = []
-    for frame in frames:
-        found = find_filaments(frame.position, frame.angle, frame.box, l_s, criteria)
-        count, closed = len(found.filaments), sum(f.closed for f in found.filaments)
-        length = math.fsum(f.length for f in found.filaments)
-        area = math.fsum(f.length * f.width for f in found.filaments)
-        means = (length / count, area / length) if count else (math.nan, math.nan)
-        rows.append((frame.time, found.fraction, count, closed, len(found.junctions), length, *means))
-    if not rows:
-        raise InputError("a series needs at least one frame")
+    stream = Stream(frames, l_s)
+    rows = [(time, *row) for time, row in stream.map(partial(_census, stream.l_s, criteria), workers)]
     return FilamentSeries(*map(np.array, zip(*rows, strict=True)))
 
 
-def _winding(chain: Chain, edges: FloatArray) -> tuple[int, int]:
-    wx, wy = np.round((chain.points[-1] - chain.points[0]) / edges) if chain.closed else (0, 0)
-    return int(wx), int(wy)
-
-
-def _oriented(chain: Chain, edges: FloatArray) -> Chain:
-    """Fix which way is forward: a positive winding, else anticlockwise, else mainly to the right or up."""
-    x, y = (chain.points - chain.points[0]).T
-    if not chain.closed:
-        sense = max(x[-1], y[-1], key=abs)
-    else:
-        wx, wy = _winding(chain, edges)
-        sense = wx or wy or (x[:-1] * y[1:] - x[1:] * y[:-1]).sum()
-    return (
-        chain
-        if sense >= 0
-        else Chain(chain.points[::-1], chain.closed, chain.ends[::-1], chain.doubtful[::-1])
-    )
-
-
-def _populate(
-    chains: list[Chain], points: FloatArray, headings: FloatArray, edges: FloatArray, radius: float
-) -> list[Filament]:
-    """Share the particles among the chains, and measure each."""
-    if not chains:
-        return []
-    # Beads stop short of a filament's tips, so open chains reach out to look for the last members.
-    lines = [
-        c.points
-        if c.closed
-        else np.vstack([c.points[0] + radius * c.ends[0], c.points, c.points[-1] + radius * c.ends[1]])
-        for c in chains
-    ]
-    arcs = [arc_lengths(line) for line in lines]
-    start = np.concatenate([line[:-1] for line in lines])
-    vector = np.concatenate([line[1:] for line in lines]) - start
-    reach = _FARTHEST * radius
-    cells = sort_into_cells(points, edges, math.hypot(reach, np.hypot(*vector.T).max() / 2))
-    heading, middle = unit_vectors(headings[cells.order]), wrap(start + vector / 2, edges)
-    segment, place = loops.nearest_segments(
-        cells, heading, middle, vector, reach, (_MISALIGNMENT * radius) ** 2
-    )
-    rows = np.argsort(segment)[np.count_nonzero(segment < 0) :]
-    segment, place, particle = segment[rows], place[rows], cells.order[rows]
-    place[:, 0] += np.concatenate([arc[:-1] for arc in arcs])[segment]
-    bounds = np.searchsorted(segment, np.cumsum([0] + [len(line) - 1 for line in lines]))
-    measured = (
-        _measure(chain, line, arc, particle[low:high], place[low:high], edges, radius)
-        for chain, line, arc, low, high in zip(chains, lines, arcs, bounds[:-1], bounds[1:], strict=True)
-    )
-    return [filament for filament in measured if filament]
-
-
-def _measure(
-    chain: Chain,
-    line: FloatArray,
-    arc: FloatArray,
-    particle: IntArray,
-    place: FloatArray,
-    edges: FloatArray,
-    radius: float,
-) -> Filament | None:
-    along, distance, cos = place.T
-    aligned = cos**2 > 0.5
-    if not aligned.any():
-        return None
-    # Membership goes by place alone, so that the nematic order of the members is a fair test.
-    member = distance <= max(_ALWAYS * radius, _MEDIANS * np.median(distance[aligned]))
-    length = arc[-1]
-    if not chain.closed:
-        stations = np.sort(along[member & aligned])
-        sparse = _TIP_DENSITY * len(stations) / (arc[-2] - arc[1] + radius)
-        low = max(0.0, -_tip(-stations[::-1], -arc[1 + chain.doubtful[0]], sparse))
-        high = min(arc[-1], _tip(stations, arc[-2 - chain.doubtful[1]], sparse))
-        member &= (along >= low) & (along <= high)
-        line = points_at(line, arc, np.concatenate([[low], arc[(arc > low) & (arc < high)], [high]]))
-        length = high - low
-    if not member.any():
-        return None
-    cos = cos[member]
-    return Filament(
-        members=np.sort(particle[member]),
-        centre_line=line - np.floor(line[0] / edges) * edges,
-        length=float(length),
-        width=math.sqrt(12 * np.mean(distance[member] ** 2)),
-        closed=chain.closed,
-        winding=_winding(chain, edges),
-        nematic_order=float(np.mean(2 * cos**2 - 1)),
-        polar_order=min(1.0, abs(float(cos.mean()))),
-        forward_share=float(np.mean(cos > 0)),
-    )
-
-
-def _tip(stations: FloatArray, last_bead: float, sparse: float) -> float:
-    """Return the rising station past the last bead up to which members most exceed `sparse` per length.
-
-    Unlike stopping at the first gap, this is misled neither by a chance gap nor by the gas beyond.
-    """
-    ahead = np.concatenate([[last_bead], stations[stations > last_bead]])
-    return float(ahead[np.argmax(np.arange(len(ahead)) - sparse * ahead)])
+def _census(l_s: float, criteria: FilamentCriteria | None, frame: Frame) -> tuple[float, ...]:
+    found = find_filaments(frame.position, frame.angle, frame.box, l_s, criteria)
+    count, closed = len(found.filaments), sum(f.closed for f in found.filaments)
+    length = math.fsum(f.length for f in found.filaments)
+    area = math.fsum(f.length * f.width for f in found.filaments)
+    means = (length / count, area / length) if count else (math.nan, math.nan)
+    return found.fraction, count, closed, len(found.junctions), length, *means

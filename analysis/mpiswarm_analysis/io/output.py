@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import fields, is_dataclass
 from operator import length_hint
 from pathlib import Path
@@ -23,6 +24,7 @@ PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
 _REPLACEABLE = (*PICTURES, ".gif", ".mp4", ".html", ".htm")
 _LOG_SECONDS = 10.0
 _Item = TypeVar("_Item")
+_QUIET = ContextVar("quiet", default=False)
 
 
 def plain(value: Any) -> Any:
@@ -64,11 +66,23 @@ def note(message: str) -> None:
 
 def progress(items: Iterable[_Item], label: str, total: int | None = None) -> Iterable[_Item]:
     """Yield `items`, with a bar on a terminal once they take two seconds, or a line now and then in a log."""
+    if _QUIET.get():
+        return items
     if not sys.stderr.isatty():
         return _logged(items, label, length_hint(items) if total is None else total)
     from tqdm import tqdm
 
     return tqdm(items, desc=label, total=total, delay=2.0, mininterval=0.2, leave=False)
+
+
+@contextmanager
+def without_progress() -> Iterator[None]:
+    """Show no progress for the loops of a block that is one step of a larger loop."""
+    token = _QUIET.set(True)
+    try:
+        yield
+    finally:
+        _QUIET.reset(token)
 
 
 def _logged(items: Iterable[_Item], label: str, total: int) -> Iterator[_Item]:

@@ -46,10 +46,16 @@ class Estimate:
 
 def time_mean(values: ArrayLike, times: ArrayLike | None = None) -> TimeMean:
     """Average samples of shape (T,) taken at the rising `times`; without those, they are evenly spaced."""
-    series, weights = _checked(values, times)
-    even = _evenly_spaced(series, weights)
-    error, independent = _standard_error(even)
-    return TimeMean(_mean(series, weights), error, len(series), independent, _drifts(even))
+    return _time_mean(*_checked(values, times))
+
+
+def mean_where_known(values: FloatArray, times: FloatArray) -> TimeMean:
+    """Average the finite samples. Each weighs as it does among all, so none stands in for a gap."""
+    known = np.isfinite(values)
+    if not known.any():
+        return TimeMean(math.nan, math.nan, 0, math.nan, None)
+    weights = time_weights(times)[known]
+    return _time_mean(values[known].astype(np.float64), weights / weights.sum())
 
 
 def susceptibility(polar_order: ArrayLike, n: float, times: ArrayLike | None = None) -> Estimate:
@@ -147,6 +153,12 @@ def _checked(values: ArrayLike, times: ArrayLike | None) -> tuple[FloatArray, Fl
     if not (np.isfinite(instants).all() and (np.diff(instants) >= 0).all()):
         raise InputError("times must be finite and in rising order; sort the samples by time")
     return series, time_weights(instants)
+
+
+def _time_mean(series: FloatArray, weights: FloatArray) -> TimeMean:
+    even = _evenly_spaced(series, weights)
+    error, independent = _standard_error(even)
+    return TimeMean(_mean(series, weights), error, len(series), independent, _drifts(even))
 
 
 def _is_even(weights: FloatArray) -> bool:

@@ -3,16 +3,20 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mpiswarm import Frame, InputError
 from mpiswarm.bridge import checks
-from mpiswarm_analysis.measure.averages import time_mean
-from mpiswarm_analysis.measure.structure import mode_numbers, mode_powers
+from mpiswarm_analysis.io.streams import Speeds, Stream, speeds_in
+from mpiswarm_analysis.io.workers import Workers
+from mpiswarm_analysis.measure.averages import error_of_mean, frame_weights
+from mpiswarm_analysis.measure.structure import in_one_box, mode_numbers, mode_powers
+from mpiswarm_analysis.space.arena import require_periodic
 from mpiswarm_analysis.space.arrays import FloatArray
-from mpiswarm_analysis.space.periodic import Box, checked_angles, checked_positions, edges_of
+from mpiswarm_analysis.space.periodic import Box, checked_angles, checked_positions, checked_speeds, edges_of
 
 # Bands are sought among wavelengths above this many l_s, and at most this many to a box.
 _SHORTEST, _MOST_BANDS = 3.0, 256
@@ -46,18 +50,22 @@ class Bands:
 
 
 def find_bands(
-    position: ArrayLike, angle: ArrayLike, box: Box, l_s: float = 1.0, *, s0: float = 1.0, bins: int = 40
+    position: ArrayLike, angle: ArrayLike, box: Box, l_s: float = 1.0, *, s0: ArrayLike = 1.0, bins: int = 40
 ) -> Bands:
-    """Find the bands of one frame. Their speed follows from the flux, by the continuity equation."""
+    """Find the bands of one frame. Their speed follows from the flux, by the continuity equation.
+
+    `s0` is the speed of all particles, or of each (N,).
+    """
+    require_periodic(box, "the search for bands")
     edges = edges_of(box)
     points = checked_positions(position, edges)
     headings = checked_angles(angle, len(points))
-    bins, s0 = checks.whole("bins", bins, 2, 10**6), checks.positive("s0", s0)
+    bins, speed = checks.whole("bins", bins, 2, 10**6), checked_speeds(s0, len(points))
     mode, share, significant = _leading_mode(points, edges, checks.positive("l_s", l_s))
     k = 2 * math.pi * mode / edges
     if np.cos(headings - math.atan2(k[1], k[0])).sum() < 0:
         mode, k = -mode, -k
-    wave = _Wave.of(points, headings, k, s0, bins)
+    wave = _Wave.of(points, headings, k, speed, bins)
     wavelength = 2 * math.pi / math.hypot(*k)
     density, velocity = _profiles(wave.count, wave.flux, len(points) / edges.prod())
     return Bands(
@@ -75,40 +83,51 @@ def find_bands(
     )
 
 
-def track_bands(frames: Sequence[Frame], l_s: float = 1.0, *, s0: float = 1.0, bins: int = 40) -> Bands:
-    """Follow the last frame's bands through all frames: their mean profile, and their crests' speed.
+def track_bands(
+    frames: Sequence[Frame],
+    l_s: float | None = None,
+    *,
+    s0: float | None = None,
+    bins: int = 40,
+    workers: Workers = 1,
+) -> Bands:
+    """Follow the last frame's bands through all frames: their time-mean profile, and their crests' speed.
 
     A crest may travel many wavelengths between frames, since the flux tells how many.
     """
-    if not len(frames):
-        raise InputError("a mean needs at least one frame")
-    last = frames[-1]
-    bands = find_bands(last.position, last.angle, last.box, l_s, s0=s0, bins=bins)
+    stream = Stream(frames, l_s, s0)
+    last = stream.last()
+    bands = find_bands(
+        last.position, last.angle, last.box, stream.l_s, s0=speeds_in(last, stream.s0), bins=bins
+    )
+    edges = edges_of(last.box)
+    del last
     if len(frames) == 1:
         return bands
-    edges = edges_of(last.box)
-    k, mean_density = 2 * math.pi * np.array(bands.mode) / edges, last.n / edges.prod()
-    del last
-    rows, count, flux = [], np.zeros(bins), np.zeros(bins)
-    for frame in frames:
-        wave = _Wave.of(frame.position, frame.angle, k, s0, bins)
-        rows.append((frame.time, wave.phase, wave.speed, wave.contrast))
-        count, flux = count + wave.count, flux + wave.flux
-    time, phase, flux_speed, contrast = np.array(rows).T
-    interval, wavenumber = np.diff(time), math.hypot(*k)
+    k = 2 * math.pi * np.array(bands.mode) / edges
+    time, waves = zip(*stream.map(partial(_frame_wave, edges, k, stream.s0, bins), workers), strict=True)
+    if len(waves) == 1:
+        return bands
+    phase, flux_speed, contrast = np.array([(wave.phase, wave.speed, wave.contrast) for wave in waves]).T
+    interval, wavenumber, weights = np.diff(time), math.hypot(*k), frame_weights(time)
     if (interval <= 0).any():
         raise InputError("the frames must be in rising order of time")
-    expected = wavenumber * np.average(flux_speed, weights=contrast**2 + 1e-300) * interval
+    expected = wavenumber * np.average(flux_speed, weights=weights * contrast**2 + 1e-300) * interval
     advance = expected + np.angle(np.exp(1j * (np.diff(phase) - expected)))
-    density, velocity = _profiles(count, flux, mean_density)
+    count, flux = np.average([(wave.count, wave.flux) for wave in waves], axis=0, weights=weights)
+    density, velocity = _profiles(count, flux, count.sum() / edges.prod())
     return replace(
         bands,
-        contrast=float(contrast.mean()),
+        contrast=float(weights @ contrast),
         speed=float(advance.sum() / (wavenumber * interval.sum())),
-        speed_error=time_mean(advance / (wavenumber * interval)).error,
+        speed_error=error_of_mean(advance / (wavenumber * interval), interval / interval.sum()),
         density=density,
         velocity=velocity,
     )
+
+
+def _frame_wave(edges: FloatArray, k: FloatArray, s0: Speeds, bins: int, frame: Frame) -> "_Wave":
+    return _Wave.of(in_one_box(frame, edges), frame.angle, k, speeds_in(frame, s0), bins)
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,11 +141,11 @@ class _Wave:
     flux: FloatArray
 
     @classmethod
-    def of(cls, points: FloatArray, headings: FloatArray, k: FloatArray, s0: float, bins: int) -> "_Wave":
+    def of(cls, points: FloatArray, headings: FloatArray, k: FloatArray, s0: ArrayLike, bins: int) -> "_Wave":
         phase = points @ k
         crest = math.atan2(np.sin(phase).sum(), np.cos(phase).sum())
         weight = np.cos(phase - crest)
-        velocity = s0 * np.cos(headings - math.atan2(k[1], k[0]))
+        velocity = np.cos(headings - math.atan2(k[1], k[0])) * np.asarray(s0)
         contrast = float(weight.mean())
         # d/dt Σ exp(i k·r) = i Σ (k·v) exp(i k·r), so the crest moves at this weighted mean of velocities.
         speed = float((weight * velocity).mean()) / contrast if contrast > 1e-12 else 0.0

@@ -1,19 +1,24 @@
-"""Clusters in a periodic box: groups of particles that are connected by short distances."""
+"""Clusters: groups of particles that are connected by short distances."""
 
 import math
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mpiswarm import Frame, InputError
 from mpiswarm.bridge import checks
+from mpiswarm_analysis.io.streams import Stream, on_arrays
+from mpiswarm_analysis.io.workers import Workers
+from mpiswarm_analysis.measure.averages import frame_weights
 from mpiswarm_analysis.space import loops
+from mpiswarm_analysis.space.arena import area_of, laid_out
 from mpiswarm_analysis.space.arrays import FloatArray, IntArray
 from mpiswarm_analysis.space.cells import sort_into_cells
-from mpiswarm_analysis.space.periodic import Box, checked_angles, checked_positions, edges_of, wrap
+from mpiswarm_analysis.space.periodic import Box, checked_angles, edges_of, wrap
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +47,7 @@ class Clusters:
 
 @dataclass(frozen=True, eq=False)
 class SizeDistribution:
-    """The cluster sizes that occur, and the mean number of clusters of each size in a frame."""
+    """The cluster sizes that occur, and the time mean of the number of clusters of each size."""
 
     size: IntArray
     count: FloatArray
@@ -68,13 +73,12 @@ def find_clusters(
     The default is l_s, or if that is shorter, the distance within which a random gas has two neighbours.
     A gas with over 4.5 would be one cluster that spans the box.
     """
-    edges = edges_of(box)
-    points = checked_positions(position, edges)
-    headings = checked_angles(angle, len(points))
     if distance is None:
-        in_gas = math.sqrt(2 * edges.prod() / (math.pi * len(points)))
-        distance = min(checks.positive("l_s", l_s), in_gas, float(edges.min()) / 2)
-    if checks.positive("distance", distance) > edges.min() / 2:
+        in_gas = math.sqrt(2 * area_of(box) / (math.pi * max(1, np.size(angle))))
+        distance = min(checks.positive("l_s", l_s), in_gas, float(edges_of(box).min()) / 2)
+    points, edges = laid_out(position, box, checks.positive("distance", distance))
+    headings = checked_angles(angle, len(points))
+    if distance > edges.min() / 2:
         raise InputError(f"distance {distance:g} is over half the box; use {edges.min() / 2:g} or less")
     cells = sort_into_cells(points, edges, distance)
     found, unwrapped, winds = loops.flood(cells)
@@ -108,17 +112,25 @@ def size_distribution(clusters: Clusters) -> SizeDistribution:
     return SizeDistribution(size, count.astype(np.float64))
 
 
-def cluster_series(frames: Iterable[Frame], l_s: float = 1.0, distance: float | None = None) -> ClusterSeries:
+def cluster_series(
+    frames: Iterable[Frame], l_s: float | None = None, distance: float | None = None, *, workers: Workers = 1
+) -> ClusterSeries:
     """Follow the clusters through frames, which are taken one at a time."""
-    rows = []
-    totals: Counter[int] = Counter()
-    for frame in frames:
-        found = find_clusters(frame.position, frame.angle, frame.box, l_s, distance)
-        totals.update(found.size.tolist())
-        winding = found.winds.any(axis=1).sum()
-        rows.append((frame.time, len(found.size), found.size[0], found.weighted_mean_size, winding))
-    if not rows:
-        raise InputError("a series needs at least one frame")
-    size, total = np.array(sorted(totals.items())).T
-    time, count, largest, weighted, winding = map(np.array, zip(*rows, strict=True))
-    return ClusterSeries(time, count, largest, weighted, winding, SizeDistribution(size, total / len(rows)))
+    stream = Stream(frames, l_s)
+    measure = on_arrays(partial(_census, l_s=stream.l_s, distance=distance))
+    times, results = zip(*stream.map(measure, workers), strict=True)
+    totals: defaultdict[int, float] = defaultdict(float)
+    for weight, (_, sizes) in zip(frame_weights(times), results, strict=True):
+        for size, count in zip(sizes.size.tolist(), sizes.count.tolist(), strict=True):
+            totals[size] += weight * count
+    distribution = SizeDistribution(*map(np.array, zip(*sorted(totals.items()), strict=True)))
+    count, largest, weighted, winding = map(np.array, zip(*(row for row, _ in results), strict=True))
+    return ClusterSeries(np.array(times), count, largest, weighted, winding, distribution)
+
+
+def _census(
+    position: ArrayLike, angle: ArrayLike, box: Box, l_s: float, distance: float | None
+) -> tuple[tuple[float, ...], SizeDistribution]:
+    found = find_clusters(position, angle, box, l_s, distance)
+    row = len(found.size), found.size[0], found.weighted_mean_size, found.winds.any(axis=1).sum()
+    return row, size_distribution(found)

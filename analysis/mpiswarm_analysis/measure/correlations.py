@@ -2,17 +2,22 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mpiswarm import Frame, InputError
 from mpiswarm.bridge import checks
+from mpiswarm_analysis.io.streams import Stream, on_arrays
+from mpiswarm_analysis.io.workers import Workers
+from mpiswarm_analysis.measure.averages import frame_weights, ratio_of_means
 from mpiswarm_analysis.space import loops
+from mpiswarm_analysis.space.arena import Arena, area_of, laid_out
 from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.space.cells import sort_into_cells
-from mpiswarm_analysis.space.periodic import Box, checked_angles, checked_positions, edges_of, unit_vectors
+from mpiswarm_analysis.space.periodic import Box, checked_angles, edges_of, unit_vectors
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +26,7 @@ class Correlations:
 
     `pair` is g(r), which is 1 in a random gas of any N. `polar` is ⟨cos Δφ⟩ and `nematic` is ⟨cos 2Δφ⟩
     over the pairs in a bin, or NaN if it is empty. `pairs` counts them, each once, over all frames.
+    The standard errors allow for correlation in time, and are NaN for fewer than 4 frames.
     """
 
     r: FloatArray
@@ -28,6 +34,9 @@ class Correlations:
     polar: FloatArray
     nematic: FloatArray
     pairs: FloatArray
+    pair_error: FloatArray = field(default_factory=lambda: np.empty(0))
+    polar_error: FloatArray = field(default_factory=lambda: np.empty(0))
+    nematic_error: FloatArray = field(default_factory=lambda: np.empty(0))
 
 
 def pair_correlations(
@@ -39,38 +48,49 @@ def pair_correlations(
     bins: int = 100,
 ) -> Correlations:
     """Correlate positions (N, 2) and headings (N,) up to `r_max`: by default 5 l_s, or half the box."""
-    return _correlations([(position, angle, box)], l_s, r_max, bins)
+    rims = _rims(box, l_s, r_max, bins)
+    return _averaged([(0.0, _sums(position, angle, box, rims))], rims)
 
 
 def mean_pair_correlations(
-    frames: Iterable[Frame], l_s: float = 1.0, r_max: float | None = None, bins: int = 100
+    frames: Iterable[Frame],
+    l_s: float | None = None,
+    r_max: float | None = None,
+    bins: int = 100,
+    *,
+    workers: Workers = 1,
 ) -> Correlations:
-    """Return the correlations of all pairs in some frames, which are taken one at a time."""
-    return _correlations(((frame.position, frame.angle, frame.box) for frame in frames), l_s, r_max, bins)
+    """Return the time mean of the correlations over frames, which are taken one at a time."""
+    stream = Stream(frames, l_s)
+    rims = _rims(stream.box, stream.l_s, r_max, bins)
+    return _averaged(stream.map(on_arrays(partial(_sums, rims=rims)), workers), rims)
 
 
-def _correlations(
-    states: Iterable[tuple[ArrayLike, ArrayLike, Box]], l_s: float, r_max: float | None, bins: int
-) -> Correlations:
-    bins = checks.whole("bins", bins, 1, 10**6)
-    sums, pair_density = np.zeros((bins, 3)), []
-    for position, angle, box in states:
-        edges = edges_of(box)
-        points = checked_positions(position, edges)
-        headings = checked_angles(angle, len(points))
-        half = float(edges.min()) / 2
-        r_max = (
-            min(5 * checks.positive("l_s", l_s), half) if r_max is None else checks.positive("r_max", r_max)
-        )
-        if r_max > half:
-            raise InputError(f"r_max = {r_max:g} is over half the box; use {half:g} or less")
-        cells = sort_into_cells(points, edges, r_max)
-        sums += loops.pair_sums(cells, unit_vectors(headings[cells.order]), bins)
-        pair_density.append(len(points) * (len(points) - 1) / edges.prod())
-    if not pair_density or r_max is None:
-        raise InputError("a mean needs at least one frame")
-    rims = np.linspace(0, r_max, bins + 1)
-    count, polar, nematic = sums.T
-    with np.errstate(invalid="ignore"):
-        pair = count / (math.pi * np.diff(rims**2) * sum(pair_density))
-        return Correlations((rims[1:] + rims[:-1]) / 2, pair, polar / count, nematic / count, count / 2)
+def _rims(box: Box, l_s: float, r_max: float | None, bins: int) -> FloatArray:
+    if r_max is None:
+        r_max = min(5 * checks.positive("l_s", l_s), float(edges_of(box).min()) / 2)
+    return np.linspace(0, checks.positive("r_max", r_max), checks.whole("bins", bins, 1, 10**6) + 1)
+
+
+def _sums(position: ArrayLike, angle: ArrayLike, box: Box, rims: FloatArray) -> FloatArray:
+    """Return `loops.pair_sums`, and as a fourth column the number of pairs that a random gas would have."""
+    r_max = float(rims[-1])
+    points, edges = laid_out(position, box, r_max)
+    headings = checked_angles(angle, len(points))
+    if r_max > edges.min() / 2:
+        raise InputError(f"r_max = {r_max:g} is over half the box; use {edges.min() / 2:g} or less")
+    cells = sort_into_cells(points, edges, r_max)
+    sums = loops.pair_sums(cells, unit_vectors(headings[cells.order]), len(rims) - 1)
+    within = box.chance_within(rims) if isinstance(box, Arena) else math.pi * rims**2 / area_of(box)
+    return np.column_stack([sums, len(points) * (len(points) - 1) * np.diff(within)])
+
+
+def _averaged(rows: Iterable[tuple[float, FloatArray]], rims: FloatArray) -> Correlations:
+    times, sums = zip(*rows, strict=True)
+    weights = frame_weights(times)
+    count, cos, cos2, in_gas = np.moveaxis(np.array(sums), -1, 0)
+    pair, pair_error = ratio_of_means(count, in_gas, weights)
+    polar, polar_error = ratio_of_means(cos, count, weights)
+    nematic, nematic_error = ratio_of_means(cos2, count, weights)
+    r, pairs = (rims[1:] + rims[:-1]) / 2, count.sum(axis=0) / 2
+    return Correlations(r, pair, polar, nematic, pairs, pair_error, polar_error, nematic_error)

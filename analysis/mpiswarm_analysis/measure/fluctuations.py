@@ -3,16 +3,24 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mpiswarm import Frame, InputError
+from mpiswarm_analysis.io.streams import Stream
+from mpiswarm_analysis.io.workers import Workers
+from mpiswarm_analysis.measure.averages import frame_weights
+from mpiswarm_analysis.space.arena import Arena, area_of, laid_out
 from mpiswarm_analysis.space.arrays import FloatArray, IntArray
-from mpiswarm_analysis.space.periodic import Box, checked_positions, edges_of
+from mpiswarm_analysis.space.periodic import Box, edges_of
 
 _FEWEST_WINDOWS = 16
 _SIZES = 16
+# A window counts as inside an arena if it is so once each side is drawn in by this share of its length.
+_OVERHANG = 0.02
+_FEWEST_INSIDE = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +29,8 @@ class NumberFluctuations:
 
     ΔN is divided by √(1 - 1/windows), which undoes the fixed total, so a random gas has ΔN = √⟨N⟩.
     `exponent` is α in ΔN ∝ ⟨N⟩^α over the `fitted` sizes: 1/2 in a gas, up to 1 for giant fluctuations.
-    `exponent_error` reflects only the scatter about that line.
+    `exponent_error` reflects only the scatter about that line. In an open arena, only the windows that
+    lie wholly inside it count.
     """
 
     mean: FloatArray
@@ -39,29 +48,61 @@ def number_fluctuations(
 
     `fit` is the range of ⟨N⟩ that gives the exponent; by default, all of it.
     """
-    return _fluctuations([(position, box)], fit)
+    tilings = _Tilings(len(laid_out(position, box, 0.0)[0]), box)
+    return _fluctuations([(0.0, tilings.moments(position, box))], tilings.windows, fit)
 
 
 def mean_number_fluctuations(
-    frames: Iterable[Frame], fit: tuple[float, float] | None = None
+    frames: Iterable[Frame], fit: tuple[float, float] | None = None, *, workers: Workers = 1
 ) -> NumberFluctuations:
-    """Return the fluctuations over all windows of some frames, which are taken one at a time."""
-    return _fluctuations(((frame.position, frame.box) for frame in frames), fit)
+    """Return the fluctuations from the time mean of each frame's variances, taking one frame at a time."""
+    stream = Stream(frames)
+    tilings = _Tilings(stream.n, stream.box)
+    return _fluctuations(stream.map(partial(_frame_moments, tilings), workers), tilings.windows, fit)
+
+
+class _Tilings:
+    """The grids of windows that suit `n` particles, and which windows of each lie inside the arena."""
+
+    def __init__(self, n: int, box: Box) -> None:
+        if n < 4 * _FEWEST_WINDOWS:
+            raise InputError(f"number fluctuations need at least {4 * _FEWEST_WINDOWS} particles; got {n}")
+        edges = edges_of(box)
+        # Where the arena fills little of its box, a finer grid would need more memory than the particles.
+        cover = max(area_of(box) / edges.prod(), 1 / 16)
+        self.grids: list[tuple[int, int, IntArray | slice]] = []
+        windows = []
+        for nx, ny in _shapes(n / cover, _FEWEST_WINDOWS / cover, edges).tolist():
+            inside = _inside(box, nx, ny) if isinstance(box, Arena) else slice(None)
+            count = nx * ny if isinstance(inside, slice) else len(inside)
+            if count >= _FEWEST_INSIDE:
+                self.grids.append((nx, ny, inside))
+                windows.append(count)
+        if not windows:
+            raise InputError("the arena is too thin for windows to count in; `correlations` needs none")
+        self.windows = np.array(windows)
+
+    def moments(self, position: ArrayLike, box: Box) -> FloatArray:
+        """Return the mean and the variance of the count in each grid, shape (K, 2)."""
+        scaled = laid_out(position, box, 0.0)[0] / edges_of(box)
+        rows = []
+        for nx, ny, inside in self.grids:
+            column, row = np.minimum((scaled * [nx, ny]).astype(np.int64), [nx - 1, ny - 1]).T
+            count = np.bincount(column * ny + row, minlength=nx * ny)[inside]
+            rows.append((count.mean(), count.var(ddof=1)))
+        return np.array(rows)
+
+
+def _frame_moments(tilings: _Tilings, frame: Frame) -> FloatArray:
+    return tilings.moments(frame.position, frame.box)
 
 
 def _fluctuations(
-    states: Iterable[tuple[ArrayLike, Box]], fit: tuple[float, float] | None
+    rows: Iterable[tuple[float, FloatArray]], windows: IntArray, fit: tuple[float, float] | None
 ) -> NumberFluctuations:
-    variances = []
-    for position, box in states:
-        edges = edges_of(box)
-        points = checked_positions(position, edges)
-        tilings = _tilings(len(points), edges)
-        variances.append([_variance(points / edges, nx, ny) for nx, ny in tilings])
-    if not variances:
-        raise InputError("a mean needs at least one frame")
-    windows = tilings.prod(axis=1)
-    mean, deviation = len(points) / windows, np.sqrt(np.mean(variances, axis=0))
+    times, moments = zip(*rows, strict=True)
+    mean, variance = np.average(moments, axis=0, weights=frame_weights(times)).T
+    deviation = np.sqrt(variance)
     low, high = fit or (0, math.inf)
     fitted = (mean >= low) & (mean <= high)
     if fit and fitted.sum() < 3:
@@ -77,17 +118,17 @@ def _fluctuations(
     return NumberFluctuations(mean, deviation, windows, fitted, exponent, error)
 
 
-def _tilings(n: int, edges: FloatArray) -> IntArray:
+def _shapes(most: float, fewest: float, edges: FloatArray) -> IntArray:
     """Return the numbers of near-square windows along x and y, shape (K, 2), finest first."""
-    if n < 4 * _FEWEST_WINDOWS:
-        raise InputError(f"number fluctuations need at least {4 * _FEWEST_WINDOWS} particles; got {n}")
-    wanted = np.geomspace(n, _FEWEST_WINDOWS, _SIZES)
+    wanted = np.geomspace(most, fewest, _SIZES)
     nx = np.clip(np.round(np.sqrt(wanted * edges[0] / edges[1])), 1, np.round(wanted))
     ny = np.maximum(1, np.round(np.minimum(np.sqrt(wanted * edges[1] / edges[0]), wanted)))
     distinct = np.unique(-nx * ny, return_index=True)[1]
     return np.column_stack([nx, ny])[distinct].astype(np.int64)
 
 
-def _variance(scaled: FloatArray, nx: int, ny: int) -> float:
-    window = (scaled[:, 0] * nx).astype(np.int64) % nx * ny + (scaled[:, 1] * ny).astype(np.int64) % ny
-    return float(np.bincount(window, minlength=nx * ny).var(ddof=1))
+def _inside(arena: Arena, nx: int, ny: int) -> IntArray:
+    """Return the numbers, ix * ny + iy, of the windows inside an arena. It is convex, so corners decide."""
+    first = np.stack(np.meshgrid(np.arange(nx), np.arange(ny), indexing="ij"), axis=-1).reshape(-1, 1, 2)
+    corners = _OVERHANG + (1 - 2 * _OVERHANG) * np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
+    return np.flatnonzero(arena.contains((first + corners) * edges_of(arena) / [nx, ny]).all(axis=1))

@@ -7,6 +7,7 @@ import numpy as np
 
 from mpiswarm import InputError
 from mpiswarm.bridge import cell_grid
+from mpiswarm_analysis.space.arena import Arena
 from mpiswarm_analysis.space.arrays import FloatArray, IntArray
 
 # Temporaries of this many rows stay in the processor's cache.
@@ -58,7 +59,7 @@ class Occupancy:
         self._dense = self._cells <= 2 * n + _BLOCK
         # A count for every cell, or in a dilute box the cell of every particle.
         self._store = np.zeros(self._cells, np.uint32) if self._dense else np.empty(n, np.int64)
-        self._seen = 0
+        self._seen, self._wraps = 0, not isinstance(box, Arena)
 
     def add(self, position: FloatArray) -> None:
         """Count positions of shape (n, 2); those outside the box count as their periodic images."""
@@ -83,7 +84,7 @@ class Occupancy:
         count = self._shape[axis]
         cell = np.floor(position[:, axis] * self._scale[axis]).astype(np.int64)
         if cell.min() < 0 or cell.max() >= count:
-            cell %= count
+            cell = cell % count if self._wraps else cell.clip(0, count - 1)
         return cell
 
 

@@ -3,20 +3,25 @@
 import math
 from collections.abc import Iterable
 from dataclasses import astuple, dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mpiswarm import Frame, InputError
-from mpiswarm.bridge import cell_grid
+from mpiswarm.bridge import cell_grid, checks
 from mpiswarm_analysis.filaments.finding import FilamentCriteria, find_filaments
+from mpiswarm_analysis.io.streams import Stream, on_arrays
+from mpiswarm_analysis.io.workers import Workers
 from mpiswarm_analysis.measure.averages import frame_weights
 from mpiswarm_analysis.measure.bands import find_bands
 from mpiswarm_analysis.measure.order import gas_floors
 from mpiswarm_analysis.measure.order_parameters import heading_sums, spatial_order
 from mpiswarm_analysis.space import loops
+from mpiswarm_analysis.space.arena import Arena, laid_out
+from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.space.cells import sort_into_cells
-from mpiswarm_analysis.space.periodic import Box, checked_angles, checked_positions, edges_of, unit_vectors
+from mpiswarm_analysis.space.periodic import Box, checked_angles, unit_vectors
 
 PHASES = ("gas", "flock", "bands", "moving cluster", "clusters", "filaments")
 
@@ -34,7 +39,7 @@ class PhaseNumbers:
     `local_polar` and `local_nematic` are ⟨cos Δφ⟩ and ⟨cos 2Δφ⟩ between neighbours within l_s.
     `compression` is M^(Ψ - floor) for Ψ's M cells: by what factor the particles have shrunk the area that a
     random gas would cover. `band_alignment` is |cos| of the angle between the mean heading and the bands'
-    normal, or 0 without bands.
+    normal, or 0 without bands. Bands are not sought in an open arena.
     """
 
     polar_order: float
@@ -69,8 +74,7 @@ def classify_phase(
     criteria: FilamentCriteria | None = None,
 ) -> Phase:
     """Label one frame of positions (N, 2) and headings (N,). docs/analysis.md lists the rules."""
-    edges = edges_of(box)
-    points = checked_positions(position, edges)
+    points, edges = laid_out(position, box, checks.positive("l_s", l_s))
     headings = checked_angles(angle, len(points))
     floors = gas_floors(len(points), box, l_s)
     polar, nematic = (total / len(points) for total in heading_sums(headings))
@@ -79,7 +83,7 @@ def classify_phase(
     pairs, cos, cos2 = loops.pair_sums(cells, unit_vectors(headings[cells.order]), 1)[0]
     # A handful of pairs would make a dilute gas look aligned by chance.
     local_polar, local_nematic = (cos / pairs, cos2 / pairs) if pairs >= 60 else (math.nan, math.nan)
-    bands = find_bands(points, headings, box, l_s)
+    bands = None if isinstance(box, Arena) else find_bands(points, headings, box, l_s)
     numbers = PhaseNumbers(
         polar_order=abs(polar),
         polar_floor=floors.polar_order,
@@ -90,23 +94,33 @@ def classify_phase(
         local_nematic=float(local_nematic),
         compression=math.prod(cell_grid(box, l_s)) ** (spatial - floors.spatial_order),
         filament_fraction=find_filaments(points, headings, box, l_s, criteria).fraction,
-        band_contrast=bands.contrast,
-        band_share=bands.share,
-        band_alignment=abs(math.cos(np.angle(polar) - bands.direction)) if bands.found else 0.0,
+        band_contrast=bands.contrast if bands else math.nan,
+        band_share=bands.share if bands else math.nan,
+        band_alignment=abs(math.cos(np.angle(polar) - bands.direction)) if bands and bands.found else 0.0,
     )
     label, reason = _decide(numbers)
     return Phase(label, reason, numbers, {label: 1.0})
 
 
 def prevailing_phase(
-    frames: Iterable[Frame], l_s: float = 1.0, criteria: FilamentCriteria | None = None
+    frames: Iterable[Frame],
+    l_s: float | None = None,
+    criteria: FilamentCriteria | None = None,
+    *,
+    workers: Workers = 1,
 ) -> Phase:
     """Return the label that holds for most of the time (the later one in a tie), with its mean numbers."""
-    phases, times = [], []
-    for frame in frames:
-        phases.append(classify_phase(frame.position, frame.angle, frame.box, l_s, criteria))
-        times.append(frame.time)
-    return majority(phases, times)
+    return majority(*phase_series(frames, l_s, criteria, workers))
+
+
+def phase_series(
+    frames: Iterable[Frame], l_s: float | None, criteria: FilamentCriteria | None, workers: Workers
+) -> tuple[list[Phase], FloatArray]:
+    """Return the label of each frame, and the frames' times."""
+    stream = Stream(frames, l_s)
+    classify = on_arrays(partial(classify_phase, l_s=stream.l_s, criteria=criteria))
+    times, phases = zip(*stream.map(classify, workers), strict=True)
+    return list(phases), np.array(times)
 
 
 def majority(phases: list[Phase], times: ArrayLike | None = None) -> Phase:

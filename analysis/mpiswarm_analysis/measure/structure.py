@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +11,11 @@ from scipy import fft, special
 
 from mpiswarm import Frame, InputError
 from mpiswarm.bridge import checks
+from mpiswarm_analysis.io.streams import Stream
+from mpiswarm_analysis.io.workers import Workers
+from mpiswarm_analysis.measure.averages import RunningMean, frame_weights, ratio_of_means
 from mpiswarm_analysis.space import loops
+from mpiswarm_analysis.space.arena import require_periodic
 from mpiswarm_analysis.space.arrays import FloatArray, IntArray
 from mpiswarm_analysis.space.periodic import Box, checked_positions, edges_of
 
@@ -18,6 +23,7 @@ _DEFAULT_MODES = 512
 _MOST_GRID_POINTS = 1 << 27
 # The chance that a random gas is given a leading wavelength.
 _FALSE_ALARM = 1e-3
+_NAME = "the structure factor"
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +32,9 @@ class StructureFactor:
 
     `value` (K,) is the mean over the `modes` (K,) wave vectors in each shell, whose mean length is `k` (K,).
     `plane` holds every mode, indexed by `kx` and `ky` ≥ 0, with NaN at k = 0; S(-k) = S(k).
-    `leading_wavelength` is 2π / k at the highest shell, or NaN if none rises above the noise of a gas.
+    `error` (K,) is the standard error of `value`, which is NaN for fewer than 4 frames.
+    `leading_wavelength` is 2π / k at the highest shell, or NaN if a gas could reach that height there.
+    A shell is wide at low k, so `refined_wavelength` weighs the lengths of its modes by their S.
     `leading_mode` is the wave vector of the strongest single mode.
     """
 
@@ -38,30 +46,38 @@ class StructureFactor:
     plane: FloatArray
     leading_wavelength: float
     leading_mode: tuple[float, float]
+    error: FloatArray = field(default_factory=lambda: np.empty(0))
+    refined_wavelength: float = math.nan
 
 
 def structure_factor(
     position: ArrayLike, box: Box, l_s: float = 1.0, k_max: float | None = None
 ) -> StructureFactor:
     """Return S(k) of positions (N, 2) up to `k_max`: by default 2π / l_s, and at most 512 modes each way."""
+    require_periodic(box, _NAME)
     edges = edges_of(box)
     k_max = _k_max(edges, l_s, k_max)
-    return _in_shells(mode_powers(checked_positions(position, edges), edges, k_max), edges, k_max)
+    return _in_shells([(0.0, mode_powers(checked_positions(position, edges), edges, k_max))], edges, k_max)
 
 
 def mean_structure_factor(
-    frames: Iterable[Frame], l_s: float = 1.0, k_max: float | None = None
+    frames: Iterable[Frame], l_s: float | None = None, k_max: float | None = None, *, workers: Workers = 1
 ) -> StructureFactor:
-    """Return S(k) averaged over frames, which are taken one at a time."""
-    total, count = np.zeros(()), 0
-    for frame in frames:
-        edges = edges_of(frame.box)
-        k_max = _k_max(edges, l_s, k_max)
-        total = total + mode_powers(checked_positions(frame.position, edges), edges, k_max)
-        count += 1
-    if not count or k_max is None:
-        raise InputError("a mean needs at least one frame")
-    return _in_shells(total / count, edges, k_max)
+    """Return the time mean of S(k) over frames, which are taken one at a time."""
+    stream = Stream(frames, l_s)
+    require_periodic(stream.box, _NAME)
+    edges = edges_of(stream.box)
+    k_max = _k_max(edges, stream.l_s, k_max)
+    return _in_shells(stream.map(partial(_frame_powers, edges, k_max), workers), edges, k_max)
+
+
+def in_one_box(frame: Frame, edges: FloatArray) -> FloatArray:
+    """Return a frame's positions, if its modes are those of the box with these `edges`."""
+    if not np.allclose(frame.box, edges, rtol=1e-6, atol=0):
+        raise InputError(
+            f"the box changes, and its modes with it, at t = {frame.time:g}; choose frames of one box"
+        )
+    return checked_positions(frame.position, edges)
 
 
 def mode_powers(points: FloatArray, edges: FloatArray, k_max: float) -> FloatArray:
@@ -101,22 +117,34 @@ def _k_max(edges: FloatArray, l_s: float, k_max: float | None) -> float:
     return k_max
 
 
-def _in_shells(power: FloatArray, edges: FloatArray, k_max: float) -> StructureFactor:
-    mx, my, distinct = mode_numbers(power)
-    kx, ky = 2 * math.pi * mx / edges[0], 2 * math.pi * my / edges[1]
-    length = np.hypot(kx, ky)
-    used = distinct & (length <= k_max * (1 + 1e-9))
-    length, strength = length[used], power[used]
-    shell = np.unique(np.round(length * edges.max() / (2 * math.pi)), return_inverse=True)[1]
-    modes = np.bincount(shell)
-    value = np.bincount(shell, strength) / modes
+def _frame_powers(edges: FloatArray, k_max: float, frame: Frame) -> FloatArray:
+    return mode_powers(in_one_box(frame, edges), edges, k_max)
+
+
+def _in_shells(
+    powers: Iterable[tuple[float, FloatArray]], edges: FloatArray, k_max: float
+) -> StructureFactor:
+    """Average the `mode_powers` at some times."""
+    running = RunningMean()
+    rows: list[FloatArray] = []
+    for time, power in powers:
+        if not rows:
+            mx, my, distinct = mode_numbers(power)
+            kx, ky = 2 * math.pi * mx / edges[0], 2 * math.pi * my / edges[1]
+            used = distinct & (np.hypot(kx, ky) <= k_max * (1 + 1e-9))
+            length = np.hypot(kx, ky)[used]
+            shell = np.unique(np.round(length * edges.max() / (2 * math.pi)), return_inverse=True)[1]
+            modes = np.bincount(shell)
+        running.add(time, power)
+        rows.append(np.bincount(shell, power[used]) / modes)
+    plane = running.mean()
+    value, error = ratio_of_means(np.array(rows), 1.0, frame_weights(running.times))
+    k, strength, peak = np.bincount(shell, length) / modes, plane[used], np.argmax(value)
+    wavelength = refined = math.nan
     # In a gas each mode is exponentially distributed, so a shell's mean follows a gamma distribution.
-    significant = value > special.gammainccinv(modes, _FALSE_ALARM / len(modes)) / modes
-    wavelength = math.nan
-    if significant.any():
-        peak = shell == np.argmax(np.where(significant, value, 0))
-        wavelength = 2 * math.pi / float(np.average(length[peak], weights=strength[peak]))
+    if value[peak] > special.gammainccinv(modes[peak], _FALSE_ALARM / len(modes)) / modes[peak]:
+        wavelength = 2 * math.pi / float(k[peak])
+        refined = 2 * math.pi / float(np.average(length[shell == peak], weights=strength[shell == peak]))
     top = np.argmax(strength)
     leading = (float(kx[used][top]), float(ky[used][top]))
-    k = np.bincount(shell, length) / modes
-    return StructureFactor(k, value, modes, kx[:, 0], ky[0], power, wavelength, leading)
+    return StructureFactor(k, value, modes, kx[:, 0], ky[0], plane, wavelength, leading, error, refined)

@@ -74,6 +74,7 @@ def plot_structure_factor(structure: "StructureFactor", ax: Axes | None = None) 
     """Draw S(k), and mark the leading wavelength."""
     ax = axes(ax)
     ax.loglog(structure.k, structure.value, marker=".", ms=4, lw=1, label="$S(k)$")
+    _bars(ax, structure.k, structure.value, structure.error)
     ax.axhline(1, color=GREY, ls=":", lw=0.9, label="random gas")
     if math.isfinite(wavelength := structure.leading_wavelength):
         ax.axvline(
@@ -100,6 +101,9 @@ def plot_correlations(correlations: "Correlations", ax: Axes | None = None) -> A
         lw=1,
         label=r"$\langle\cos 2\Delta\varphi\rangle$",
     )
+    _bars(ax, correlations.r, correlations.pair, correlations.pair_error, "black")
+    _bars(other, correlations.r, correlations.polar, correlations.polar_error, COLOURS[0])
+    _bars(other, correlations.r, correlations.nematic, correlations.nematic_error, COLOURS[1])
     other.set(ylabel="orientation correlation", ylim=(-1.02, 1.02))
     ax.legend(handles=lines, loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, fontsize=8)
     return ax
@@ -122,11 +126,30 @@ def plot_displacement(displacement: "Displacement", ax: Axes | None = None) -> A
     """Draw the mean squared displacement, in the box's frame and in that of the centre of mass."""
     ax = axes(ax)
     ax.loglog(displacement.lag, displacement.msd, "o-", ms=3.5, lw=1, label="in the box")
+    _bars(ax, displacement.lag, displacement.msd, displacement.msd_error)
     if displacement.relative_msd.all():
         ax.plot(
             displacement.lag, displacement.relative_msd, "s--", ms=2.5, lw=1, label="about the centre of mass"
         )
+        _bars(ax, displacement.lag, displacement.relative_msd, displacement.relative_msd_error)
     return _finish(ax, "lag time", "mean squared displacement")
+
+
+def plot_heading_correlation(displacement: "Displacement", ax: Axes | None = None) -> Axes:
+    """Draw how much of its heading a particle keeps over each lag."""
+    ax = axes(ax)
+    ax.axhline(0, color=GREY, ls=":", lw=0.9)
+    ax.semilogx(displacement.lag, displacement.heading_correlation, "o-", ms=3.5, lw=1)
+    _bars(ax, displacement.lag, displacement.heading_correlation, displacement.heading_correlation_error)
+    ax.set_ylim(top=1.03)
+    return _finish(ax, "lag time", r"heading correlation $\langle\cos\Delta\varphi\rangle$")
+
+
+def plot_motion(displacement: "Displacement") -> Axes:
+    """Draw the displacement beside the heading correlation, and return the first panel."""
+    left, right = new_figure(1, 2, size=(9.6, 3.4))[1]
+    plot_heading_correlation(displacement, right)
+    return plot_displacement(displacement, left)
 
 
 def plot_bands(bands: "Bands", ax: Axes | None = None) -> Axes:
@@ -143,6 +166,12 @@ def plot_clusters_over_time(series: "ClusterSeries") -> Axes:
     left, right = new_figure(1, 2, size=(9.6, 3.4))[1]
     plot_size_distribution(series.distribution, right)
     return plot_cluster_series(series, left)
+
+
+def _bars(ax: Axes, x: FloatArray, y: FloatArray, error: FloatArray, colour: str | None = None) -> None:
+    """Add the known error bars to a curve, by default in the colour of the last one drawn."""
+    if np.isfinite(error).any():
+        ax.errorbar(x, y, error, fmt="none", ecolor=colour or ax.lines[-1].get_color(), elinewidth=0.7)
 
 
 def _marker(x: FloatArray) -> str:
@@ -176,7 +205,7 @@ def _finish(ax: Axes, xlabel: str, ylabel: str) -> Axes:
     # On a short logarithmic axis, matplotlib's own labels run into each other.
     for axis in (ax.xaxis, ax.yaxis):
         low, high = axis.get_view_interval()
-        if high < 100 * low:
+        if axis.get_scale() == "log" and high < 100 * low:
             axis.set_major_formatter(FuncFormatter(_round_label))
             axis.set_minor_formatter(FuncFormatter(_round_label))
     return ax

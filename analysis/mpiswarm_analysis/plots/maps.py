@@ -1,19 +1,22 @@
-"""Pictures of the box: particles, fields, clusters and filaments."""
+"""Pictures of the box: particles, fields, clusters and filaments, in the coordinates of their file."""
 
-import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import PowerNorm, to_rgb
+from matplotlib.colors import PowerNorm
 
 from mpiswarm import Frame, InputError
 from mpiswarm.bridge import checks
-from mpiswarm_analysis.plots.style import COLOURS, axes, figure_of
+from mpiswarm_analysis.io.streams import origin_of
+from mpiswarm_analysis.plots.canvas import Region, box_axes, draw_scale_bar, draw_species_key
+from mpiswarm_analysis.plots.particles import draw_groups, draw_headings, draw_species, inside
+from mpiswarm_analysis.plots.style import figure_of
 from mpiswarm_analysis.plots.wheel import direction_colours, draw_wheel
+from mpiswarm_analysis.space.arena import Arena
 from mpiswarm_analysis.space.arrays import FloatArray
-from mpiswarm_analysis.space.periodic import unit_vectors, wrap
+from mpiswarm_analysis.space.periodic import wrap
 
 if TYPE_CHECKING:
     from mpiswarm_analysis.filaments.finding import Filaments
@@ -21,49 +24,40 @@ if TYPE_CHECKING:
     from mpiswarm_analysis.measure.fields import Fields
 
 FIELDS = ("density", "momentum", "nematic", "temperature")
-Region = tuple[float, float, float, float]
-"""A part of the box: (x_min, x_max, y_min, y_max)."""
-
-_MOST_ARROWS, _MOST_DOTS = 1000, 60_000
-_MOST_PIXELS = 900
-_BACKGROUND = (0.78, 0.78, 0.78)
-_GROUP_COLOURS = np.array([to_rgb(colour) for colour in COLOURS[:-1]])
+COLOURINGS = ("headings", "species")
 
 
 def plot_snapshot(
-    frame: Frame, ax: Axes | None = None, *, region: Region | None = None, wheel: bool = True
+    frame: Frame,
+    ax: Axes | None = None,
+    *,
+    region: Region | None = None,
+    wheel: bool = True,
+    colour: str | None = None,
+    scale_bar: bool = True,
 ) -> Axes:
-    """Draw particles coloured by heading: as arrows if few are in view, else as dots, else as pixels.
+    """Draw particles: as arrows if few are in view, else as dots, else as pixels.
 
-    A pixel's hue is its mean heading; it is greyer where headings differ, and paler where it is emptier.
+    `colour` is "headings", or "species", which is the default where several are present. `wheel` adds the key
+    to the colours. A pixel is greyer where headings differ, and paler where it is emptier.
     """
-    ax, region = _map_axes(ax, frame.box, region)
-    shown = _inside(frame.position, region)
-    position, angle = frame.position[shown], frame.angle[shown]
-    if len(angle) > _MOST_DOTS:
-        count, mean = _pixels(position, unit_vectors(angle), region)
-        order = np.hypot(mean[..., :1], mean[..., 1:])
-        colour = order * direction_colours(np.arctan2(mean[..., 1], mean[..., 0])) + (1 - order) * 0.2
-        _draw_pixels(ax, count, colour, region)
-    elif len(angle) > _MOST_ARROWS:
-        _draw_dots(ax, position, direction_colours(angle), region)
-    elif len(angle):
-        length = min(9.0, 1.1 * _spacing(ax, len(angle), region)) / 72
-        ax.quiver(
-            *position.T,
-            *unit_vectors(angle).T,
-            color=direction_colours(angle),
-            pivot="middle",
-            units="inches",
-            scale_units="inches",
-            scale=1 / length,
-            width=length / 8,
-            headwidth=3.5,
-            headlength=4,
-            headaxislength=3.5,
-        )
-    if wheel:
+    mixed = frame.species is not None and frame.n > 0 and bool(np.ptp(frame.species))
+    by_species = mixed if colour is None else checks.choice("colour", colour, COLOURINGS) == "species"
+    if by_species and frame.species is None:
+        raise InputError('this frame has no species to colour by; use colour="headings"')
+    ax, region = _frame_axes(ax, frame, region)
+    position = frame.position + origin_of(frame)
+    shown = np.flatnonzero(inside(position, region))
+    if by_species and frame.species is not None:
+        draw_species(ax, frame.select(shown), position[shown], region)
+    else:
+        draw_headings(ax, position[shown], frame.angle[shown], region)
+    if wheel and by_species:
+        draw_species_key(ax, frame.species_names, range(len(frame.species_names)))
+    elif wheel:
         draw_wheel(ax)
+    if scale_bar:
+        draw_scale_bar(ax)
     return ax
 
 
@@ -71,8 +65,8 @@ def plot_clusters(
     frame: Frame, clusters: "Clusters", ax: Axes | None = None, *, region: Region | None = None
 ) -> Axes:
     """Colour each cluster of five or more particles; the rest are grey."""
-    ax, region = _map_axes(ax, frame.box, region)
-    _draw_groups(ax, frame, np.where(clusters.size[clusters.label] >= 5, clusters.label, -1), region)
+    ax, region = _frame_axes(ax, frame, region)
+    draw_groups(ax, frame, np.where(clusters.size[clusters.label] >= 5, clusters.label, -1), region)
     return ax
 
 
@@ -80,16 +74,18 @@ def plot_filaments(
     frame: Frame, found: "Filaments", ax: Axes | None = None, *, region: Region | None = None
 ) -> Axes:
     """Colour each filament's members, draw its centre line, and ring the junctions. The rest are grey."""
-    ax, region = _map_axes(ax, frame.box, region)
+    ax, region = _frame_axes(ax, frame, region)
     group = np.full(frame.n, -1)
     for number, filament in enumerate(found.filaments):
         group[filament.members] = number
-    spacing = _draw_groups(ax, frame, group, region, boost=1.7)
-    edges = np.array(frame.box)
-    pieces = [piece for filament in found.filaments for piece in _pieces(filament.centre_line, edges)]
+    spacing = draw_groups(ax, frame, group, region, boost=1.7)
+    pieces = [filament.centre_line for filament in found.filaments]
+    if _wraps(frame):
+        pieces = [piece for line in pieces for piece in _pieces(line, np.array(frame.box))]
+    pieces = [piece + origin_of(frame) for piece in pieces]
     width = float(np.clip(spacing / 8, 0.1, 0.9))
     ax.add_collection(LineCollection(pieces, colors="black", linewidths=width, zorder=3), autolim=False)
-    x, y = found.junctions.T
+    x, y = (found.junctions + origin_of(frame)).T
     ax.scatter(x, y, s=(20 * width) ** 2, fc="none", ec="black", lw=width, zorder=4)
     return ax
 
@@ -107,9 +103,10 @@ def plot_field(
     Momentum and nematic order show direction as hue and magnitude as strength; temperature shows its trace.
     """
     magnitude = field_magnitude(fields, name)
-    ax, region = _map_axes(ax, fields.box, region)
+    (left, bottom), (lx, ly) = fields.origin, fields.box
+    extent = (left, left + lx, bottom, bottom + ly)
+    ax, region = box_axes(ax, fields.box, fields.origin, region or extent, not isinstance(fields.box, Arena))
     top = top or colour_limit(fields, name)
-    extent = (0, fields.box[0], 0, fields.box[1])
     if name in ("momentum", "nematic"):
         vector, harmonic = (fields.momentum, 1) if name == "momentum" else (fields.nematic, 2)
         angle = np.arctan2(vector[..., 1], vector[..., 0])
@@ -149,67 +146,12 @@ def colour_limit(fields: "Fields", name: str) -> float:
     return float(np.quantile(magnitude[magnitude > 0], 0.998))
 
 
-def _map_axes(ax: Axes | None, box: tuple[float, float], region: Region | None) -> tuple[Axes, Region]:
-    x0, x1, y0, y1 = region or (0.0, box[0], 0.0, box[1])
-    if not (0 <= x0 < x1 <= box[0] and 0 <= y0 < y1 <= box[1]):
-        raise InputError(
-            f"the region must be XMIN XMAX YMIN YMAX inside the {box[0]:g} x {box[1]:g} box; "
-            f"got {x0:g} {x1:g} {y0:g} {y1:g}"
-        )
-    shape = (y1 - y0) / (x1 - x0)
-    width = float(np.clip(4.2 / math.sqrt(shape), 2.0, 8.0))
-    ax = axes(ax, size=(1.2 * width + 0.7, float(np.clip(width * shape, 1.0, 7.0)) + 0.9))
-    ax.set(xlim=(x0, x1), ylim=(y0, y1), xlabel="$x$", ylabel="$y$", aspect="equal")
-    return ax, (x0, x1, y0, y1)
+def _wraps(frame: Frame) -> bool:
+    return getattr(frame, "periodic", True) and not isinstance(frame.box, Arena)
 
 
-def _inside(position: FloatArray, region: Region) -> np.ndarray:
-    x, y = position.T
-    return (x >= region[0]) & (x <= region[1]) & (y >= region[2]) & (y <= region[3])
-
-
-def _spacing(ax: Axes, count: int, region: Region) -> float:
-    """Return about how many points apart `count` evenly spread particles would be drawn."""
-    inches = ax.get_position(original=True).size * figure_of(ax).get_size_inches()
-    sides = np.array([region[1] - region[0], region[3] - region[2]])
-    return float(72 * (inches / sides).min() * math.sqrt(sides.prod() / max(1, count)))
-
-
-def _draw_dots(
-    ax: Axes, position: FloatArray, colour: FloatArray, region: Region, scale: FloatArray | float = 1.0
-) -> None:
-    diameter = float(np.clip(0.52 * _spacing(ax, len(position), region), 0.7, 4.0))
-    x, y = position.T
-    ax.scatter(x, y, c=colour, s=(scale * diameter) ** 2, linewidths=0, rasterized=len(position) > 5000)
-
-
-def _draw_groups(ax: Axes, frame: Frame, group: np.ndarray, region: Region, boost: float = 1.0) -> float:
-    """Colour particles by group, -1 being none, and return their `_spacing`."""
-    shown = np.flatnonzero(_inside(frame.position, region))
-    shown = shown[np.argsort(group[shown] >= 0, kind="stable")]
-    position, grouped = frame.position[shown], group[shown] >= 0
-    colour = np.where(grouped[:, None], _GROUP_COLOURS[group[shown] % len(_GROUP_COLOURS)], _BACKGROUND)
-    if len(shown) > _MOST_DOTS:
-        _draw_pixels(ax, *_pixels(position, colour, region), region)
-    elif len(shown):
-        _draw_dots(ax, position, colour, region, np.where(grouped, boost, 1.0))
-    return _spacing(ax, len(shown), region)
-
-
-def _pixels(position: FloatArray, values: FloatArray, region: Region) -> tuple[FloatArray, FloatArray]:
-    """Return the count (ny, nx) and the mean values (ny, nx, m) in pixels of about three particles."""
-    low, sides = np.array(region[::2]), np.array(region[1::2]) - region[::2]
-    pixel = max(math.sqrt(3 * sides.prod() / len(position)), sides.max() / _MOST_PIXELS)
-    nx, ny = shape = np.maximum(1, np.round(sides / pixel)).astype(np.int64)
-    index = np.minimum(((position - low) * (shape / sides)).astype(np.int64), shape - 1) @ [1, nx]
-    count = np.bincount(index, minlength=nx * ny).reshape(ny, nx).astype(np.float64)
-    sums = np.stack([np.bincount(index, column, nx * ny).reshape(ny, nx) for column in values.T], axis=-1)
-    return count, sums / np.maximum(count, 1)[..., None]
-
-
-def _draw_pixels(ax: Axes, count: FloatArray, colour: FloatArray, region: Region) -> None:
-    cover = -np.expm1(-1.2 * count / count.mean())[..., None]
-    ax.imshow(np.clip(1 - cover * (1 - colour), 0, 1), origin="lower", extent=region)
+def _frame_axes(ax: Axes | None, frame: Frame, region: Region | None) -> tuple[Axes, Region]:
+    return box_axes(ax, frame.box, origin_of(frame), region, _wraps(frame))
 
 
 def _draw_directions(ax: Axes, fields: "Fields", vector: FloatArray, harmonic: int, region: Region) -> None:
@@ -220,7 +162,8 @@ def _draw_directions(ax: Axes, fields: "Fields", vector: FloatArray, harmonic: i
     stride = max(1, round(spacing * len(fields.x) / fields.box[0]))
     every = slice(stride // 2, None, stride)
     x, y = np.meshgrid(fields.x[every], fields.y[every], indexing="ij")
-    u, v = (uniform_filter(part, stride, mode="wrap")[every, every] for part in np.moveaxis(vector, -1, 0))
+    edge = "reflect" if isinstance(fields.box, Arena) else "wrap"
+    u, v = (uniform_filter(part, stride, mode=edge)[every, every] for part in np.moveaxis(vector, -1, 0))
     angle = np.arctan2(v, u) / harmonic
     length = np.sqrt(np.minimum(1, np.hypot(u, v))) * 0.9 * stride * fields.box[0] / len(fields.x)
     head = 3.5 if harmonic == 1 else 0.0

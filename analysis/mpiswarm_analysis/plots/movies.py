@@ -26,14 +26,14 @@ _SLOWEST, _FASTEST = 0.01, 50
 
 
 def write_movie(
-    pictures: Iterable[Figure | Axes], path: PathLike, *, fps: float = 10, dpi: float = 110
+    pictures: Iterable[Figure | Axes | Image.Image], path: PathLike, *, fps: float = 10, dpi: float = 110
 ) -> None:
-    """Write equally large figures as a movie. From a generator, only one is in memory at a time."""
+    """Write equally large figures, or images, as a movie. From a generator, one is in memory at a time."""
     path = check_output(path, suffixes=MOVIES)
     if not _SLOWEST <= checks.number("fps", fps) <= _FASTEST:
         raise InputError(f"fps must lie between {_SLOWEST} and {_FASTEST}; got {fps:g}")
     encoder = _ffmpeg() if path.suffix.lower() == ".mp4" else None
-    images = (_render(picture, dpi) for picture in pictures)
+    images = (picture if isinstance(picture, Image.Image) else render(picture, dpi) for picture in pictures)
     first = next(images, None)
     if first is None:
         raise InputError("a movie needs at least one picture")
@@ -45,7 +45,8 @@ def write_movie(
             _write_gif(every, scratch, fps)
 
 
-def _render(picture: Figure | Axes, dpi: float) -> Image.Image:
+def render(picture: Figure | Axes, dpi: float) -> Image.Image:
+    """Return the pixels of a figure."""
     # Figures are reference cycles around large arrays, which the collector would otherwise let pile up.
     gc.collect()
     figure = figure_of(picture)

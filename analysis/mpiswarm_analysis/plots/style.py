@@ -6,10 +6,13 @@ Figures are made without pyplot, so they need no display, and the user's own set
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 
 from mpiswarm_analysis.io.output import PathLike, replacing
+from mpiswarm_analysis.space.arrays import FloatArray
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -39,6 +42,13 @@ def axes(ax: Axes | None = None, size: tuple[float, float] = (4.8, 3.4)) -> Axes
     return ax if ax is not None else new_figure(size=size)[1][0]
 
 
+def palette(count: int) -> FloatArray:
+    """Return RGB of shape (count, 3): our own colours while they last, or else steps along a rainbow."""
+    if count <= len(COLOURS):
+        return to_rgba_array(list(COLOURS))[:count, :3]
+    return mpl.colormaps["turbo"](np.linspace(0.03, 0.97, count))[:, :3]
+
+
 def literal(text: str) -> str:
     """Return a user's text so that matplotlib shows it as typed, not as mathematics."""
     return "".join(c if c.isprintable() else "\ufffd" for c in text).replace("$", r"\$")
@@ -54,6 +64,7 @@ def figure_of(picture: Figure | Axes) -> Figure:
 
 def save(picture: Figure | Axes, path: PathLike, dpi: float = DPI) -> None:
     """Write a figure, or the figure of some axes, in the format that the suffix of `path` names."""
-    # Journals refuse Type 3 fonts.
-    with replacing(path) as scratch, mpl.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+    # Text stays text, which can be searched and edited. Journals refuse Type 3 fonts.
+    fonts: Any = {"pdf.fonttype": 42, "ps.fonttype": 42, "svg.fonttype": "none"}
+    with replacing(path) as scratch, mpl.rc_context(fonts):
         figure_of(picture).savefig(scratch, dpi=dpi, facecolor="white")

@@ -12,7 +12,7 @@ from mpiswarm_analysis.space.cells import CellList
 from mpiswarm_analysis.space.jit import compiled, inner
 
 # The Gaussian of `spread` is cut this many grid points from its centre, where it is below 5e-5.
-_REACH = 4
+REACH = 4
 
 
 @inner
@@ -175,12 +175,12 @@ def spread(point: FloatArray, weight: FloatArray, grid: FloatArray) -> None:
 
     `point` is in grid spacings. Each Gaussian is normalised, so the grid's sum is the weights' sum.
     """
-    size = 2 * _REACH + 1
+    size = 2 * REACH + 1
     share, index = np.empty((2, size)), np.empty((2, size), np.int64)
     for i in range(len(point)):
         norm = 1.0
         for d in range(2):
-            first = math.floor(point[i, d] + 0.5) - _REACH
+            first = math.floor(point[i, d] + 0.5) - REACH
             total = 0.0
             for a in range(size):
                 share[d, a] = math.exp(-0.5 * (first + a - point[i, d]) ** 2)

@@ -8,7 +8,7 @@ from mpiswarm.bridge import checks
 from mpiswarm_analysis.space.arrays import FloatArray
 
 Box = float | tuple[float, float]
-"""A side length L, or (lx, ly)."""
+"""A side length L, or (lx, ly), or an `Arena`, which is such a pair whose edges do not wrap."""
 
 
 def edges_of(box: Box) -> FloatArray:
@@ -49,6 +49,16 @@ def checked_angles(angle: ArrayLike, n: int) -> FloatArray:
         raise InputError(f"angle must have shape ({n},), one heading per position; got {headings.shape}")
     _require_finite("angle", headings)
     return headings
+
+
+def checked_speeds(s0: ArrayLike, n: int) -> FloatArray:
+    """Return one speed for all particles, or one for each, with shape (n,)."""
+    if np.ndim(s0) == 0:
+        return np.broadcast_to(checks.positive("s0", s0), n)
+    speeds = np.asarray(s0, dtype=np.float64)
+    if speeds.shape != (n,) or not (np.isfinite(speeds) & (speeds >= 0)).all():
+        raise InputError(f"s0 must be one speed, or {n} finite speeds, one for each position")
+    return speeds
 
 
 def unit_vectors(angle: FloatArray) -> FloatArray:

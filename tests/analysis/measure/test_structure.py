@@ -48,7 +48,7 @@ def test_the_structure_factor_is_the_direct_sum(rng):
     direct[len(result.kx) // 2, 0] = np.nan
     np.testing.assert_allclose(result.plane, direct, rtol=2e-3, atol=2e-3)
     assert result.leading_mode == pytest.approx((-4 * np.pi / 30, 2 * np.pi / 20))
-    assert result.leading_wavelength == pytest.approx(1 / np.hypot(2 / 30, 1 / 20), rel=0.02)
+    assert result.refined_wavelength == pytest.approx(1 / np.hypot(2 / 30, 1 / 20), rel=0.02)
 
 
 def test_a_gas_has_no_structure(rng):

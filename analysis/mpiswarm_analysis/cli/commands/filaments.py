@@ -1,72 +1,40 @@
 """Find nematic filaments in a frame. With --from, --to or --every, follow them over time as well."""
 
 from argparse import ArgumentParser, Namespace
-from dataclasses import fields
 from typing import Any
 
 import mpiswarm_analysis as analysis
-from mpiswarm_analysis.cli import arguments
+from mpiswarm_analysis.cli import arguments, measuring
 from mpiswarm_analysis.cli.commands.filament_options import add_thresholds, chosen_criteria
-from mpiswarm_analysis.filaments.finding import Filaments
+from mpiswarm_analysis.io.source import Source
+from mpiswarm_analysis.measure.findings import Findings
 
-_MEASURES = "size length width closed winding nematic_order polar_order forward_share junctions"
 _LISTED = 20
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    arguments.add_input(parser)
+    measuring.add_options(parser, "the filaments, or the series", "the filaments, or the series")
     add_thresholds(parser)
     parser.add_argument("--members", action="store_true", help="list each filament's particles in the JSON")
-    arguments.add_outputs(
-        parser, table="the filaments, or the series", picture="the filaments, or the series"
-    )
 
 
-def run(args: Namespace) -> None:
+def run(args: Namespace) -> int:
     criteria = chosen_criteria(args)
-    with arguments.open_source(args) as source:
-        frames = arguments.chosen_frames(source, args)
-        series = analysis.filament_series(frames, source.l_s, criteria) if arguments.is_window(args) else None
-        frame = frames[-1]
-    found = analysis.find_filaments(frame.position, frame.angle, frame.box, source.l_s, criteria)
-    listed = f"{_MEASURES} centre_line{' members' * args.members}"
-    values = {
-        "fraction": found.fraction,
-        "filaments": [arguments.columns_of(filament, listed) for filament in found.filaments],
-        **arguments.columns_of(found, "junctions criteria"),
-    }
-    if series is None:
-        arguments.deliver(
-            args,
-            frames,
-            values=values,
-            lines=_lines(found),
-            table=lambda: _table(found),
-            picture=lambda: analysis.plot_filaments(frame, found),
-        )
-        return
-    columns = {field.name: getattr(series, field.name) for field in fields(series)}
-    arguments.deliver(
-        args,
-        frames,
-        values={**values, "series": columns},
-        lines=[*arguments.aligned(columns), "", "In the last frame:", *_lines(found)],
-        table=lambda: columns,
-        picture=lambda: analysis.plot_filament_series(series),
-    )
+    return measuring.measure("filaments", args, _lines, _picture, criteria=criteria, members=args.members)
 
 
-def _table(found: Filaments) -> dict[str, list[Any]]:
-    table = {name: [getattr(f, name) for f in found.filaments] for name in _MEASURES.split()}
-    winding = table.pop("winding")
-    return table | {"winding_x": [w[0] for w in winding], "winding_y": [w[1] for w in winding]}
+def _picture(found: Findings) -> Any:
+    if "series" in found.results:
+        return analysis.plot_filament_series(found.results["series"])
+    return analysis.plot_filaments(found.results["frame"], found.results["found"])
 
 
-def _lines(found: Filaments) -> list[str]:
-    count = len(found.filaments)
-    if not count:
-        return ["no filaments"]
+def _lines(found: Findings, source: Source) -> list[str]:
+    last, lines = found.results["found"], arguments.series_lines(found.values)
+    if not last.filaments:
+        return [*lines, "no filaments"]
     head = (
-        f"{count} filament(s) hold {found.fraction:.1%} of the particles; {len(found.junctions)} junction(s)"
+        f"{len(last.filaments)} filament(s) hold {last.fraction:.1%} of the particles; "
+        f"{len(last.junctions)} junction(s)"
     )
-    return [head, *arguments.aligned(_table(found), most=_LISTED)]
+    return [*lines, head, *arguments.aligned(found.results["listed"], most=_LISTED)]

@@ -1,31 +1,30 @@
 """Number fluctuations and their exponent (1/2 in a gas, up to 1), of a frame or over several."""
 
 from argparse import ArgumentParser, Namespace
+from typing import Any
 
 import mpiswarm_analysis as analysis
-from mpiswarm_analysis.cli import arguments
+from mpiswarm_analysis.cli import arguments, measuring
 from mpiswarm_analysis.io.output import with_error
+from mpiswarm_analysis.io.source import Source
+from mpiswarm_analysis.measure.findings import Findings
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    arguments.add_input(parser)
+    measuring.add_options(parser, "deviation against mean count", "them, with the fit")
     parser.add_argument(
         "--fit", nargs=2, type=float, metavar=("LOW", "HIGH"), help="mean counts to fit (default: all)"
     )
-    arguments.add_outputs(parser, table="deviation against mean count", picture="them, with the fit")
 
 
-def run(args: Namespace) -> None:
-    with arguments.open_source(args) as source:
-        frames = arguments.chosen_frames(source, args)
-        result = analysis.mean_number_fluctuations(frames, args.fit and tuple(args.fit))
-    table = arguments.columns_of(result, "mean deviation windows fitted")
-    exponent = with_error(result.exponent, result.exponent_error)
-    arguments.deliver(
-        args,
-        frames,
-        values=arguments.columns_of(result, "exponent exponent_error") | table,
-        lines=[f"exponent {exponent} (random gas: 0.5)", *arguments.aligned(table)],
-        table=lambda: table,
-        picture=lambda: analysis.plot_fluctuations(result),
-    )
+def run(args: Namespace) -> int:
+    return measuring.measure("fluctuations", args, _lines, _picture, fit=args.fit and tuple(args.fit))
+
+
+def _picture(found: Findings) -> Any:
+    return analysis.plot_fluctuations(found.results["found"])
+
+
+def _lines(found: Findings, source: Source) -> list[str]:
+    exponent = with_error(found.values["exponent"], found.values["exponent_error"])
+    return [f"exponent {exponent} (random gas: 0.5)", *arguments.aligned(found.table())]

@@ -1,25 +1,33 @@
-"""Make a movie of a run: a GIF, or an MP4 where ffmpeg is installed."""
+"""Make a movie: a GIF, or an MP4 where ffmpeg is installed."""
 
 from argparse import ArgumentParser, Namespace
+from functools import partial
 from pathlib import Path
 
-import mpiswarm_analysis as analysis
-from mpiswarm_analysis.cli import arguments
+from mpiswarm_analysis.cli import arguments, inputs, sharing
 from mpiswarm_analysis.io.output import check_output, note
+from mpiswarm_analysis.io.workers import Workers
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    arguments.add_input(parser, default="all")
+    inputs.add_input(parser, default="all")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="FILE", help=".gif or .mp4")
     arguments.add_view(parser, arguments.VIEWS, dpi=110)
     parser.add_argument("--fps", type=float, default=10, help="frames per second (default: 10)")
     parser.add_argument("--overwrite", action="store_true", help="not needed: a movie is always replaced")
+    sharing.add_workers(parser)
 
 
-def run(args: Namespace) -> None:
-    with arguments.open_source(args) as source:
+def run(args: Namespace) -> int:
+    return sharing.with_workers(args, partial(_film, args))
+
+
+def _film(args: Namespace, workers: Workers) -> None:
+    from mpiswarm_analysis.plots.movies import write_movie
+
+    with inputs.open_source(args) as source:
         check_output(args.output, inputs=[source.path], suffixes=(".gif", ".mp4"))
-        frames = arguments.chosen_frames(source, args, default_all=True)
+        frames = inputs.chosen_frames(source, args, default_all=True)
         view = arguments.chosen_view(source, args).scaled_to(frames[-1])
-        analysis.write_movie(map(view.draw, frames), args.output, fps=args.fps, dpi=args.dpi)
+        write_movie(view.images(frames, args.dpi, workers), args.output, fps=args.fps, dpi=args.dpi)
     note(f"wrote {args.output}: {len(frames)} frame(s)")

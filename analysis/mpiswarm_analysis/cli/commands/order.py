@@ -1,67 +1,62 @@
 """Time means of polar, spatial and nematic order, with their errors and the floors of a random gas."""
 
 from argparse import ArgumentParser, Namespace
+from typing import Any
 
-import mpiswarm_analysis as analysis
-from mpiswarm_analysis.cli import arguments
+from mpiswarm_analysis.cli import measuring
 from mpiswarm_analysis.io.output import with_error
-from mpiswarm_analysis.measure.order import ORDER_PARAMETERS, OrderSummary
+from mpiswarm_analysis.io.source import Source
+from mpiswarm_analysis.measure.averages import TimeMean
+from mpiswarm_analysis.measure.findings import Findings
+from mpiswarm_analysis.measure.order import ORDER_PARAMETERS
 
 _FEW_INDEPENDENT = 20
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    arguments.add_input(parser, default="every sample that the run recorded")
+    measuring.add_options(
+        parser, "the series in the window", "the series", "every sample that the run recorded"
+    )
     parser.add_argument(
         "--recompute", action="store_true", help="measure the frames, not the recorded samples"
     )
-    arguments.add_outputs(parser, table="the series in the window", picture="the series")
 
 
-def run(args: Namespace) -> None:
-    with arguments.open_source(args) as source:
-        from_frames = args.recompute or args.frame is not None or args.every is not None
-        indices = arguments.chosen_frames(source, args, default_all=True).indices if from_frames else None
-        series = analysis.order_series(source, indices)
-    summary = analysis.summarise_order(series, args.start, args.stop)
-    window = (series.time >= summary.start) & (series.time <= summary.stop)
-    means = arguments.columns_of(summary, " ".join(ORDER_PARAMETERS))
-    fluctuations = arguments.columns_of(summary, "susceptibility binder_cumulant")
-    arguments.deliver(
-        args,
-        source,
-        values={
-            **{name: mean.mean for name, mean in means.items()},
-            **{name: estimate.value for name, estimate in fluctuations.items()},
-            "errors": {name: result.error for name, result in (means | fluctuations).items()},
-            "floors": summary.floors,
-            "drifting": {name: mean.drifting for name, mean in means.items()},
-            "independent_samples": {name: mean.independent_samples for name, mean in means.items()},
-            "samples": summary.polar_order.samples,
-            "from": summary.start,
-            "to": summary.stop,
-        },
-        lines=_lines(summary),
-        table=lambda: {name: getattr(series, name)[window] for name in ("time", *ORDER_PARAMETERS)},
-        picture=lambda: analysis.plot_order(series, summary),
-    )
+def run(args: Namespace) -> int:
+    return measuring.measure("order", args, _lines, _picture, recompute=args.recompute)
 
 
-def _lines(summary: OrderSummary) -> list[str]:
+def _picture(found: Findings) -> Any:
+    from mpiswarm_analysis.plots.series import plot_all_series
+
+    return plot_all_series(**found.results)
+
+
+def _lines(found: Findings, source: Source) -> list[str]:
+    summary = found.results["summary"]
     samples = summary.polar_order.samples
+    width = max([15, *map(len, summary.others)]) + 2
+
+    def line(label: str, value: str, floor: str = "", remark: str = "") -> str:
+        return f"{label:<{width}}{value:<22}{floor:<12}{remark}".rstrip()
+
     lines = [f"{samples} samples from t = {summary.start:g} to {summary.stop:g}"] if samples > 1 else []
-    lines.append(f"{'':<17}{'mean' if samples > 1 else 'value':<22}random gas")
+    lines.append(line("", "mean" if samples > 1 else "value", "random gas"))
     for name in ORDER_PARAMETERS:
-        mean = getattr(summary, name)
-        remark = ""
-        if mean.drifting:
-            remark = "still drifting: raise --from, or run longer"
-        elif mean.independent_samples < _FEW_INDEPENDENT:
-            remark = f"rough error: only {mean.independent_samples:.0f} independent samples"
-        value, floor = with_error(mean.mean, mean.error), getattr(summary.floors, name)
-        lines.append(f"{name.replace('_', ' '):<17}{value:<22}{floor:<12.3g}{remark}".rstrip())
+        mean, floor = getattr(summary, name), f"{getattr(summary.floors, name):.3g}"
+        lines.append(line(name.replace("_", " "), with_error(mean.mean, mean.error), floor, _remark(mean)))
     if samples > 1:
         chi, binder = summary.susceptibility, summary.binder_cumulant
-        lines.append(f"{'susceptibility':<17}{with_error(chi.value, chi.error):<22}0.215")
-        lines.append(f"{'Binder cumulant':<17}{with_error(binder.value, binder.error):<22}0.333")
+        lines.append(line("susceptibility", with_error(chi.value, chi.error), "0.215"))
+        lines.append(line("Binder cumulant", with_error(binder.value, binder.error), "0.333"))
+    for name, mean in summary.others.items():
+        lines.append(line(name, with_error(mean.mean, mean.error), "", _remark(mean)))
     return lines
+
+
+def _remark(mean: TimeMean) -> str:
+    if mean.drifting:
+        return "still drifting: raise --from, or run longer"
+    if mean.independent_samples < _FEW_INDEPENDENT:
+        return f"rough error: only {mean.independent_samples:.0f} independent samples"
+    return ""

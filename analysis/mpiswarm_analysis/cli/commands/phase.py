@@ -2,52 +2,34 @@
 
 from argparse import ArgumentParser, Namespace
 from dataclasses import asdict
-from typing import TYPE_CHECKING
+from typing import Any
 
 import mpiswarm_analysis as analysis
-from mpiswarm_analysis.cli import arguments
+from mpiswarm_analysis.cli import measuring
 from mpiswarm_analysis.cli.commands.filament_options import add_thresholds, chosen_criteria
-from mpiswarm_analysis.measure.phases import Phase, majority
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from mpiswarm_analysis.io.source import Source
+from mpiswarm_analysis.measure.findings import Findings
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    arguments.add_input(parser)
+    measuring.add_options(parser, "each frame's label and numbers", "the last frame, labelled")
     add_thresholds(parser)
-    arguments.add_outputs(parser, table="each frame's label and numbers", picture="the last frame, labelled")
 
 
-def run(args: Namespace) -> None:
-    criteria = chosen_criteria(args)
-    with arguments.open_source(args) as source:
-        frames = arguments.chosen_frames(source, args)
-        phases = [analysis.classify_phase(f.position, f.angle, f.box, source.l_s, criteria) for f in frames]
-        phase = majority(phases, frames.times)
-        numbers = asdict(phase.numbers)
-
-        def picture() -> "Axes":
-            ax = analysis.plot_snapshot(frames[-1])
-            ax.set_title(phases[-1].label, loc="left", fontsize=10)
-            return ax
-
-        arguments.deliver(
-            args,
-            frames,
-            values={"phase": phase.label, **arguments.columns_of(phase, "reason numbers shares")},
-            lines=_lines(phase),
-            table=lambda: {
-                "time": frames.times,
-                "phase": [p.label for p in phases],
-                **{name: [getattr(p.numbers, name) for p in phases] for name in numbers},
-            },
-            picture=picture,
-        )
+def run(args: Namespace) -> int:
+    return measuring.measure("phase", args, _lines, _picture, criteria=chosen_criteria(args))
 
 
-def _lines(phase: Phase) -> list[str]:
+def _picture(found: Findings) -> Any:
+    assert found.frames is not None
+    ax = analysis.plot_snapshot(found.frames[-1])
+    ax.set_title(found.results["last"].label, loc="left", fontsize=10)
+    return ax
+
+
+def _lines(found: Findings, source: Source) -> list[str]:
+    phase = found.results["phase"]
     lines = [f"{phase.label}: {phase.reason}"]
     if len(phase.shares) > 1:
-        lines.append("frames: " + ", ".join(f"{share:.0%} {label}" for label, share in phase.shares.items()))
+        lines.append("time: " + ", ".join(f"{share:.0%} {label}" for label, share in phase.shares.items()))
     return lines + [f"  {name:<19}{value:.3g}" for name, value in asdict(phase.numbers).items()]

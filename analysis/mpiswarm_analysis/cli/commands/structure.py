@@ -2,33 +2,34 @@
 
 import math
 from argparse import ArgumentParser, Namespace
+from typing import Any
 
 import mpiswarm_analysis as analysis
-from mpiswarm_analysis.cli import arguments
+from mpiswarm_analysis.cli import arguments, measuring
+from mpiswarm_analysis.io.source import Source
+from mpiswarm_analysis.measure.findings import Findings
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    arguments.add_input(parser)
+    measuring.add_options(parser, "S(k)", "S(k)")
     parser.add_argument("--k-max", type=float, metavar="K", help="largest wavenumber (default: 2 pi / l_s)")
-    arguments.add_outputs(parser, table="S(k)", picture="S(k)")
 
 
-def run(args: Namespace) -> None:
-    with arguments.open_source(args) as source:
-        frames = arguments.chosen_frames(source, args)
-        result = analysis.mean_structure_factor(frames, source.l_s, args.k_max)
-    table = {"k": result.k, "structure_factor": result.value, "modes": result.modes}
-    verdict = "no wavelength rises above the noise of a random gas"
+def run(args: Namespace) -> int:
+    return measuring.measure("structure", args, _lines, _picture, k_max=args.k_max)
+
+
+def _picture(found: Findings) -> Any:
+    return analysis.plot_structure_factor(found.results["found"])
+
+
+def _lines(found: Findings, source: Source) -> list[str]:
+    result = found.results["found"]
+    verdict = "the highest shell does not rise above the noise of a random gas"
     if math.isfinite(result.leading_wavelength):
         kx, ky = result.leading_mode
         verdict = (
-            f"leading wavelength {result.leading_wavelength:.4g}; strongest mode k = ({kx:.4g}, {ky:.4g})"
+            f"leading wavelength {result.leading_wavelength:.4g}, or {result.refined_wavelength:.4g} from "
+            f"the modes of that shell; strongest mode k = ({kx:.4g}, {ky:.4g})"
         )
-    arguments.deliver(
-        args,
-        frames,
-        values=arguments.columns_of(result, "leading_wavelength leading_mode") | table,
-        lines=[verdict, *arguments.aligned(table)],
-        table=lambda: table,
-        picture=lambda: analysis.plot_structure_factor(result),
-    )
+    return [verdict, *arguments.curve_lines(found.table())]

@@ -1,0 +1,125 @@
+"""Particles on a picture: as arrows, dots or pixels, by how many there are."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+
+from mpiswarm import Frame
+from mpiswarm_analysis.io.streams import origin_of
+from mpiswarm_analysis.plots.canvas import Region
+from mpiswarm_analysis.plots.style import COLOURS, figure_of, palette
+from mpiswarm_analysis.plots.wheel import direction_colours
+from mpiswarm_analysis.space.arrays import FloatArray
+from mpiswarm_analysis.space.periodic import unit_vectors
+
+_MOST_ARROWS, _MOST_DOTS = 1000, 60_000
+_MOST_PIXELS = 900
+# A species is rare below this part of an even share.
+_RARE = 0.3
+_BACKGROUND = (0.78, 0.78, 0.78)
+_GROUP_COLOURS = np.array([to_rgb(colour) for colour in COLOURS[:-1]])
+
+
+def inside(position: FloatArray, region: Region) -> np.ndarray:
+    """Return which positions (N, 2) lie in a region."""
+    x, y = position.T
+    return (x >= region[0]) & (x <= region[1]) & (y >= region[2]) & (y <= region[3])
+
+
+def _spacing(ax: Axes, count: int, region: Region) -> float:
+    """Return about how many points apart `count` evenly spread particles would be drawn."""
+    inches = ax.get_position(original=True).size * figure_of(ax).get_size_inches()
+    sides = np.array([region[1] - region[0], region[3] - region[2]])
+    return float(72 * (inches / sides).min() * math.sqrt(sides.prod() / max(1, count)))
+
+
+def _draw_dots(
+    ax: Axes, position: FloatArray, colour: FloatArray, region: Region, scale: FloatArray | float = 1.0
+) -> None:
+    diameter = float(np.clip(0.52 * _spacing(ax, len(position), region), 0.7, 4.0))
+    x, y = position.T
+    ax.scatter(x, y, c=colour, s=(scale * diameter) ** 2, linewidths=0, rasterized=len(position) > 5000)
+
+
+def _draw_particles(
+    ax: Axes,
+    position: FloatArray,
+    angle: FloatArray,
+    colour: FloatArray,
+    region: Region,
+    scale: FloatArray | float = 1.0,
+) -> None:
+    if len(angle) > _MOST_ARROWS:
+        _draw_dots(ax, position, colour, region, scale)
+    elif len(angle):
+        length = min(9.0, 1.1 * _spacing(ax, len(angle), region)) / 72
+        ax.quiver(
+            *position.T,
+            *unit_vectors(angle).T * np.sqrt(scale),
+            color=colour,
+            pivot="middle",
+            units="inches",
+            scale_units="inches",
+            scale=1 / length,
+            width=length / 8,
+            headwidth=3.5,
+            headlength=4,
+            headaxislength=3.5,
+        )
+
+
+def draw_headings(ax: Axes, position: FloatArray, angle: FloatArray, region: Region) -> None:
+    """Colour particles by heading."""
+    if len(angle) > _MOST_DOTS:
+        count, mean = _pixels(position, unit_vectors(angle), region)
+        order = np.hypot(mean[..., :1], mean[..., 1:])
+        hue = direction_colours(np.arctan2(mean[..., 1], mean[..., 0]))
+        _draw_pixels(ax, count, order * hue + (1 - order) * 0.2, region)
+    else:
+        _draw_particles(ax, position, angle, direction_colours(angle), region)
+
+
+def draw_species(ax: Axes, frame: Frame, position: FloatArray, region: Region) -> None:
+    """Colour particles by species. A rare one is larger and on top, or it would be lost in the crowd."""
+    assert frame.species is not None
+    rare = np.bincount(frame.species)[frame.species] < _RARE * frame.n / len(frame.species_names)
+    colour = palette(len(frame.species_names))[frame.species]
+    if frame.n > _MOST_DOTS:
+        _draw_pixels(ax, *_pixels(position, colour, region), region)
+        if 0 < rare.sum() <= _MOST_DOTS / 10:
+            ax.scatter(position[rare, 0], position[rare, 1], c=colour[rare], s=2, linewidths=0)
+    else:
+        order = np.argsort(rare, kind="stable")
+        _draw_particles(ax, position[order], frame.angle[order], colour[order], region, 1 + 0.8 * rare[order])
+
+
+def draw_groups(ax: Axes, frame: Frame, group: np.ndarray, region: Region, boost: float = 1.0) -> float:
+    """Colour particles by group, -1 being none, and return their `_spacing`."""
+    position = frame.position + origin_of(frame)
+    shown = np.flatnonzero(inside(position, region))
+    shown = shown[np.argsort(group[shown] >= 0, kind="stable")]
+    position, grouped = position[shown], group[shown] >= 0
+    colour = np.where(grouped[:, None], _GROUP_COLOURS[group[shown] % len(_GROUP_COLOURS)], _BACKGROUND)
+    if len(shown) > _MOST_DOTS:
+        _draw_pixels(ax, *_pixels(position, colour, region), region)
+    elif len(shown):
+        _draw_dots(ax, position, colour, region, np.where(grouped, boost, 1.0))
+    return _spacing(ax, len(shown), region)
+
+
+def _pixels(position: FloatArray, values: FloatArray, region: Region) -> tuple[FloatArray, FloatArray]:
+    """Return the count (ny, nx) and the mean values (ny, nx, m) in pixels of about three particles."""
+    low, sides = np.array(region[::2]), np.array(region[1::2]) - region[::2]
+    pixel = max(math.sqrt(3 * sides.prod() / len(position)), sides.max() / _MOST_PIXELS)
+    nx, ny = shape = np.maximum(1, np.round(sides / pixel)).astype(np.int64)
+    index = np.minimum(((position - low) * (shape / sides)).astype(np.int64), shape - 1) @ [1, nx]
+    count = np.bincount(index, minlength=nx * ny).reshape(ny, nx).astype(np.float64)
+    sums = np.stack([np.bincount(index, column, nx * ny).reshape(ny, nx) for column in values.T], axis=-1)
+    return count, sums / np.maximum(count, 1)[..., None]
+
+
+def _draw_pixels(ax: Axes, count: FloatArray, colour: FloatArray, region: Region) -> None:
+    cover = -np.expm1(-1.2 * count / count.mean())[..., None]
+    ax.imshow(np.clip(1 - cover * (1 - colour), 0, 1), origin="lower", extent=region)
