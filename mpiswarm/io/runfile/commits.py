@@ -13,6 +13,7 @@ from contextlib import suppress
 from typing import Any
 
 import h5py
+import numpy as np
 from numpy.typing import NDArray
 
 from mpiswarm.io.runfile import layout
@@ -54,7 +55,10 @@ class CommitFile:
         """Return where an element lies in the file."""
         # HDF5's own query walks through all chunks. Watching it read the element costs one lookup.
         self._overlay.last_read = (0, 0)
-        value = dataset[element]
+        # h5py's indexing would cost several times as much.
+        value, space = np.empty((), dataset.dtype), dataset.id.get_space()
+        space.select_hyperslab(element, (1,) * len(element))
+        dataset.id.read(h5py.h5s.create(h5py.h5s.SCALAR), space, value)
         offset, length = self._overlay.last_read
         if length != value.itemsize:
             raise RuntimeError(f"HDF5 read {length} bytes for one element of {dataset.name}")

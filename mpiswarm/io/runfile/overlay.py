@@ -61,9 +61,10 @@ class Overlay:
         while done < len(view) and (count := os.preadv(self.fd, [view[done:]], offset + done)):
             done += count
         view[done:] = bytes(len(view) - done)
+        end = offset + len(view)
         for start, data in self.patches:
-            low, high = max(start, offset), min(start + len(data), offset + len(view))
-            if low < high:
+            if start < end and offset < start + len(data):
+                low, high = max(start, offset), min(start + len(data), end)
                 view[low - offset : high - offset] = data[low - start : high - start]
 
 

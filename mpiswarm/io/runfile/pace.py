@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_COMMIT_SHARE = 0.005
+_COMMIT_SHARE = 0.0025
 _SHORTEST_WAIT = 0.25
 _LONGEST_FRAME_WAIT = 5.0
 _LONGEST_SAMPLE_WAIT = 30.0
