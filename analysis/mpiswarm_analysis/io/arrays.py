@@ -1,7 +1,6 @@
 """Tracks that a script hands over as arrays or as frames."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -56,7 +55,10 @@ class Arrays(Held):
         if "image" in given:
             image = np.nan_to_num(self._per_row(given, "image", 2)).astype(np.int32)
         frame, label = np.divmod(np.arange(count * n), n)
-        self.hold(Rows(frame, label, position[:, :2], angle, image, species)[placed], reading)
+        x, y, order = position[:, 0], position[:, 1], None if placed.all() else np.flatnonzero(placed)
+        self.hold(
+            reading, frame[placed], order, label=label, x=x, y=y, angle=angle, image=image, species=species
+        )
 
     def _read_heading(
         self, given: Mapping[str, Any], position: FloatArray, placed: NDArray[np.bool_], reading: Reading
@@ -65,7 +67,7 @@ class Arrays(Held):
         if position.shape[1] == 3 and placed.any():
             third = position[:, 2]
             if angle is not None or "velocity" in given:
-                require_flat(self.name, position[placed], third[placed])
+                require_flat(self.name, *position[placed].T)
             elif not self.timed or np.fmax.reduce(third) > np.fmin.reduce(third):
                 angle, called = third, "the third column"
         velocity = "velocity" if "velocity" in given else None
@@ -97,7 +99,7 @@ class Arrays(Held):
 
     def _floats(self, key: str, values: Any) -> FloatArray:
         try:
-            return np.asarray(np.ma.filled(np.ma.asarray(values, np.float64), np.nan))
+            return np.array(np.ma.filled(np.ma.asarray(values, np.float64), np.nan))
         except (TypeError, ValueError):
             raise InputError(
                 f"{self.name}: {key} is not an array of numbers with equally long rows; fill gaps with NaN"
@@ -115,7 +117,7 @@ class TrackArrays(Arrays):
         self.degrees = self.clockwise = False
         if tracks.species is not None:
             self.species_names = tracks.species_names
-            self._rows = replace(self._rows, species=tracks.species[self._rows.label])
+            self._columns["species"] = np.tile(tracks.species, len(tracks))
 
 
 class FrameSequence(Streamed):

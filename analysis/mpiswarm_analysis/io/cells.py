@@ -1,5 +1,6 @@
 """The cells of a table's column, as numbers or as names."""
 
+import re
 import unicodedata
 from collections.abc import Callable
 from typing import Any
@@ -53,15 +54,36 @@ def names(column: pd.Series) -> tuple[IntArray, NDArray[Any]]:
     Names are sorted with their numbers in order, so the order of the rows does not matter.
     """
     if column.dtype.kind in "iuf":
-        codes, found = pd.factorize(column, sort=True)
-        found = np.asarray(found)
-        whole = found.dtype.kind == "f" and (np.abs(found) < 2**53).all() and (found % 1 == 0).all()
+        exact = column.dtype.kind != "f" and not column.hasnans
+        codes, found = ranks(np.asarray(column) if exact else column.to_numpy(np.float64, na_value=np.nan))
+        whole = not exact and (np.abs(found) < 2**53).all() and (found % 1 == 0).all()
         return codes, found.astype(np.int64) if whole else found
-    codes, found = pd.factorize(column)
-    texts = [_plain(cell) for cell in found]
+    categorical = isinstance(column.dtype, pd.CategoricalDtype)
+    codes, found = (
+        (np.asarray(column.cat.codes), column.cat.categories) if categorical else pd.factorize(column)
+    )
+    # pandas writes the id 3 as 3.0 if another is missing.
+    texts = [re.sub(r"^(-?[0-9]+)[.,]0+$", r"\1", _plain(cell)) for cell in found]
     distinct = sorted(set(texts).difference(NO_NAME), key=in_order)
     place = {text: i for i, text in enumerate(distinct)}
-    return np.array([*(place.get(text, -1) for text in texts), -1])[codes], np.array(distinct, dtype=object)
+    return np.array([*(place.get(text, -1) for text in texts), -1], np.int32)[codes], np.array(
+        distinct, dtype=object
+    )
+
+
+def ranks(values: NDArray[Any]) -> tuple[IntArray, NDArray[Any]]:
+    """Return each value's place among the distinct finite ones in rising order, or -1, and those values."""
+    if values.dtype.kind == "i" and int(values.max()) - int(low := values.min()) < len(values):
+        offsets = values.astype(np.int64, copy=False) - low if low else values
+        present = np.zeros(int(offsets.max()) + 1, bool)
+        present[offsets] = True
+        return (np.cumsum(present, dtype=np.int32) - 1)[offsets], np.flatnonzero(present) + low
+    codes, found = pd.factorize(values, size_hint=1024)
+    order = np.argsort(found)
+    order = order[np.isfinite(found[order])]
+    place = np.full(len(found) + 1, -1, np.int32)
+    place[order] = np.arange(len(order))
+    return place[codes], found[order]
 
 
 def same_groups(one: pd.Series, other: pd.Series) -> bool:

@@ -5,7 +5,6 @@ import re
 import warnings
 from collections.abc import Callable, Iterator
 from itertools import islice
-from typing import Any
 
 import pandas as pd
 
@@ -14,27 +13,30 @@ from mpiswarm_analysis.io.cells import NO_NAME
 from mpiswarm_analysis.io.header import Header, normal, split
 from mpiswarm_analysis.io.text import Text, decoded
 
-_PIECE = 1 << 20
-# Reading a float to its last bit takes three times as long, and the last bit is 1e-16 of it.
+_PIECE = 1 << 18
+_PANDAS = [int(part) for part in pd.__version__.split(".")[:2]]
+# Larger files are read with the faster of pandas' options, where the first rows allow it.
 _EXACT_BYTES = 1 << 23
+# Before 3.1, pandas rounds the last bit of a float unless it is asked not to, which takes three times as long.
+_EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS < [3, 1] else {}
+_COUNTING = re.compile(r"(?:-?[1-9][0-9]{0,14}|0)(?:[.,]0)?|nan|None|NA|")
 # Errors of a spreadsheet start like comments, but a row that holds one must not vanish.
 _COMMENTS = re.compile(
     rb"^[ \t]*(?:#(?![A-Z][A-Z/0]+[!?]|N/A|NV|#{2,}[ ]*[,;\t])|%).*|(?<=\w)[ \t]+#[ \t].*", re.M
 )
 
 
-class _Stream(io.RawIOBase):
+class _Stream:
+    """What pandas takes for a file. It would decode a real binary one only to encode it again."""
+
     def __init__(self, pieces: Iterator[bytes]) -> None:
-        self._pieces, self._left = pieces, memoryview(b"")
+        self._pieces = filter(None, pieces)
 
-    def readable(self) -> bool:
-        return True
+    def __iter__(self) -> Iterator[bytes]:
+        return self._pieces
 
-    def readinto(self, buffer: Any) -> int:
-        self._left = self._left or memoryview(next(filter(None, self._pieces), b""))
-        count = min(len(buffer), len(self._left))
-        buffer[:count], self._left = self._left[:count], self._left[count:]
-        return count
+    def read(self, size: int = -1) -> bytes:
+        return next(self._pieces, b"")
 
 
 def read_rows(text: Text, header: Header) -> tuple[pd.DataFrame, Callable[[int], str]]:
@@ -75,17 +77,22 @@ def read_rows(text: Text, header: Header) -> tuple[pd.DataFrame, Callable[[int],
 
 
 def _parse(text: Text, header: Header, width: int, *, exact: bool) -> pd.DataFrame:
+    # As a number, the id 01 would be the id 1. But plain numbers are read fastest as such.
+    lines = [line for _, line in islice(_lines(text, header), 1000)]
+    rows = [split(line, header.separator) for line in lines]
+    plain = [i for i in header.naming if all(_COUNTING.fullmatch("".join(row[i : i + 1])) for row in rows)]
     return pd.read_csv(
-        io.BufferedReader(_Stream(_pieces(text, header)), _PIECE),
+        _Stream(_pieces(text, header)),
         sep=r"\s+" if header.separator == " " else header.separator,
         decimal=header.decimal,
         header=None,
         names=range(width),
+        dtype={i: "category" for i in header.naming if exact or i not in plain},
         index_col=False,
-        skipinitialspace=True,
+        skipinitialspace=exact or any(" " in line for line in lines),
         keep_default_na=False,
         na_values=[*NO_NAME, "NA", "-nan"],
-        float_precision="round_trip" if exact else None,
+        **_EXACT_FLOATS if exact else {},
     )
 
 

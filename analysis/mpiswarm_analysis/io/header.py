@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from mpiswarm import InputError
-from mpiswarm_analysis.io.columns import in_degrees, names_a_position
+from mpiswarm_analysis.io.columns import candidates, in_degrees, names_a_position
 from mpiswarm_analysis.io.text import Text, decoded
 
 _SEPARATORS = (";", "\t", "|", ",", " ")
@@ -18,9 +18,13 @@ _SEARCHED_LINES, _SEARCHED_BYTES = 1000, 1 << 20
 
 @dataclass(frozen=True)
 class Header:
-    """The columns' `names`, the header as written, and the first row's `line` and `offset` in the file."""
+    """The columns' `names`, the header as written, and the first row's `line` and `offset` in the file.
+
+    `naming` are the columns that may hold ids or species.
+    """
 
     names: list[str]
+    naming: list[int]
     written: str
     separator: str
     decimal: str
@@ -87,7 +91,16 @@ def find_header(text: Text, chosen: Mapping[str, str]) -> Header:
                 names[i] += f" ({unit.strip('()[]')})"
     cells = [cell for row in rows for cell in split(row, separator) if _NUMBER.fullmatch(cell)]
     comma = any("," in cell for cell in cells) and not any("." in cell for cell in cells)
-    return Header(names, lines[number].strip(), separator, "," if comma else ".", first + 1, offsets[first])
+    roles = candidates(text.path, names, chosen)
+    return Header(
+        names,
+        roles["id"] + roles["species"],
+        lines[number].strip(),
+        separator,
+        "," if comma else ".",
+        first + 1,
+        offsets[first],
+    )
 
 
 def _top(text: Text) -> tuple[list[str], list[int]]:

@@ -10,7 +10,7 @@ from mpiswarm_analysis.io.reading import Reading
 from mpiswarm_analysis.io.recording import Recording, Rows
 from mpiswarm_analysis.space.arrays import FloatArray, IntArray
 
-_BLOCK_ROWS = 1 << 17
+_BLOCK_ROWS = 1 << 15
 
 
 class Held(Recording):
@@ -18,14 +18,19 @@ class Held(Recording):
 
     texts: NDArray[Any] | None = None
 
-    def hold(self, rows: Rows, reading: Reading) -> None:
-        """Keep the `rows`, once the clock is set, and check that they fit the user's box."""
-        self._rows = rows
-        self._starts = np.searchsorted(rows.frame, np.arange(len(self.times) + 1))
-        self.unwrapped = rows.image is not None
-        if reading.box is None or self.box is not None or not len(rows):
+    def hold(
+        self, reading: Reading, frame: IntArray, order: IntArray | None, **columns: NDArray[Any] | None
+    ) -> None:
+        """Keep the `columns` x, y and others of `Rows`, and check that they fit the user's box.
+
+        `order` picks and sorts the rows, if they need that, and `frame` rises with the rows so picked.
+        """
+        self._order, self._columns = order, {name: c for name, c in columns.items() if c is not None}
+        self._starts = np.searchsorted(frame, np.arange(len(self.times) + 1, dtype=frame.dtype))
+        self.unwrapped = "image" in self._columns
+        if reading.box is None or self.box is not None or not len(frame):
             return
-        first = np.ptp(self.rows(int(rows.frame[0])).position, axis=0)
+        first = np.ptp(self.rows(int(frame[0])).position, axis=0)
         if (first > 1.05 * reading.box).any():
             self.doubts.append(
                 f"the first frame spans {first[0]:g} x {first[1]:g}, and is wrapped into a box of only "
@@ -33,17 +38,26 @@ class Held(Recording):
             )
 
     def rows(self, index: int) -> Rows:
-        return self._rows[self._starts[index] : self._starts[index + 1]]
+        return self._frames(index, index + 1)
 
     def blocks(self) -> Iterator[Rows]:
-        first, count = 0, len(self._rows)
-        while first < count:
-            last = self._starts[np.searchsorted(self._starts, min(first + _BLOCK_ROWS, count))]
-            yield self._rows[first:last]
-            first = last
+        first, starts = 0, self._starts
+        while starts[first] < starts[-1]:
+            stop = int(np.searchsorted(starts, min(starts[first] + _BLOCK_ROWS, starts[-1])))
+            yield self._frames(first, stop)
+            first = stop
 
     def names(self, labels: IntArray) -> NDArray[np.str_]:
         return (labels if self.texts is None else self.texts[labels]).astype(str)
+
+    def _frames(self, first: int, stop: int) -> Rows:
+        part = slice(self._starts[first], self._starts[stop])
+        if self._order is None:
+            found = {name: column[part] for name, column in self._columns.items()}
+        else:
+            found = {name: column[self._order[part]] for name, column in self._columns.items()}
+        frame = np.repeat(np.arange(first, stop), np.diff(self._starts[first : stop + 1]))
+        return Rows(frame, position=np.column_stack([found.pop("x"), found.pop("y")]), **found)
 
 
 def evened(times: FloatArray, steps: IntArray) -> FloatArray:

@@ -133,12 +133,12 @@ def frame_numbers(times: FloatArray) -> IntArray:
     return np.append(0, np.cumsum(strides)).astype(np.int64)
 
 
-def require_flat(place: str, position: FloatArray, z: FloatArray, cure: str = "") -> None:
+def require_flat(place: str, x: FloatArray, y: FloatArray, z: FloatArray, cure: str = "") -> None:
     """Refuse particles that do not lie in one plane of constant z."""
-    z = z[np.isfinite(z)]
-    if len(z) and np.ptp(z) > 1e-6 * max(np.ptp(position[:, 0]), np.ptp(position[:, 1])):
+    low, high = np.fmin.reduce(z, initial=np.inf), np.fmax.reduce(z, initial=-np.inf)
+    if high > low and high - low > 1e-6 * max(np.ptp(axis[np.isfinite(axis)]) for axis in (x, y)):
         raise InputError(
-            f"{place} is three-dimensional: z runs from {z.min():g} to {z.max():g}, and the analysis is for "
+            f"{place} is three-dimensional: z runs from {low:g} to {high:g}, and the analysis is for "
             f"a plane; {cure or 'give particles that all have the same z'}"
         )
 

@@ -34,7 +34,7 @@ class Streamed(Recording):
             self._unplaced[index] = len(placed) - len(rows)
             self.left_out["no position"] = sum(self._unplaced.values())
         if position.shape[1] == 3:
-            require_flat(f"{self.name}, frame {index}", rows.position[:, :2], rows.position[:, 2])
+            require_flat(f"{self.name}, frame {index}", *rows.position.T)
             rows = replace(rows, position=np.ascontiguousarray(rows.position[:, :2]))
         if (np.diff(rows.label) <= 0).any():
             rows = rows[np.argsort(rows.label, kind="stable")]

@@ -118,8 +118,12 @@ class Survey:
     def _follow(self, last: Rows, block: Rows, chosen: NDArray[Any]) -> Rows:
         arena = self._arena
         rows = Rows.joined([last, Rows(block.frame, block.label, arena.path(block), species=chosen)])
-        order = np.argsort(rows.label, kind="stable")
-        rows, ends = rows[order], _last_of_each(rows.label[order])
+        # numpy sorts 16-bit numbers by counting, which is fastest.
+        low = rows.label.min()
+        narrow = int(rows.label.max()) - int(low) < 2**16
+        order = np.argsort((rows.label - low).astype(np.uint16) if narrow else rows.label, kind="stable")
+        rows = rows[order]
+        ends = _last_of_each(rows.label)
         assert rows.species is not None
         chosen, goes_on = rows.species.astype(bool), ~ends[:-1]
         placed = chosen & (order >= len(last))

@@ -4,13 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from mpiswarm import InputError
 from mpiswarm_analysis.io import cells
 from mpiswarm_analysis.io.columns import in_degrees, listed, tracker_of
 from mpiswarm_analysis.io.held import Held, evened
 from mpiswarm_analysis.io.reading import Reading
-from mpiswarm_analysis.io.recording import Rows, direction, frame_numbers, require_flat
+from mpiswarm_analysis.io.recording import direction, frame_numbers, require_flat
 from mpiswarm_analysis.io.sheet import Sheet
 from mpiswarm_analysis.space.arrays import FloatArray, IntArray
 
@@ -43,6 +44,8 @@ class Table(Held):
         x, y = sheet.numbers("x"), sheet.numbers("y")
         label = self._read_ids(sheet)
         frame = self._read_clock(sheet, reading)
+        if label is not None:
+            self._forget_unlinked(label, frame)
         usable = np.ones(len(x), bool)
         for cause, good in (
             ("no position", np.isfinite(x) & np.isfinite(y)),
@@ -53,13 +56,12 @@ class Table(Held):
             usable &= good
         if label is None:
             label = self._invent_ids(sheet, frame)
-        kept = None if usable.all() else np.flatnonzero(usable)
-        rows = Rows(frame, label, np.column_stack([x, y]), angle, sheet.images(), self._read_species(sheet))
-        rows = rows if kept is None else rows[kept]
         if sheet.has("z"):
-            z = sheet.numbers("z")[usable]
-            require_flat(self.name, rows.position, z, "--columns z=none projects it onto x and y")
-        self.hold(self._sorted(sheet, rows, kept), reading)
+            cure = "--columns z=none projects it onto x and y"
+            require_flat(self.name, x, y, np.where(usable, sheet.numbers("z"), np.nan), cure)
+        frame, order = self._sorted(sheet, frame, label, usable)
+        others = {"angle": angle, "image": sheet.images(), "species": self._read_species(sheet)}
+        self.hold(reading, frame, order, label=label, x=x, y=y, **others)
 
     def _read_heading(self, sheet: Sheet, reading: Reading) -> FloatArray | None:
         pointing = ("phi",) if sheet.has("phi") else ("ux", "uy")
@@ -99,12 +101,17 @@ class Table(Held):
         """Set the times, and return each row's frame, or -1."""
         role = "frame" if sheet.has("frame") else "time"
         if sheet.has(role):
-            values, counter = sheet.numbers(role, each=False), sheet.called(role)
+            values, counter = sheet.column(role), sheet.called(role)
+            whole = isinstance(values.dtype, np.dtype) and values.dtype.kind == "i"
+            frame, marks = cells.ranks(np.asarray(values) if whole else sheet.numbers(role, each=False))
         else:
-            count = len(sheet.data)
-            values, counter = (np.arange(count, dtype=float), "row") if sheet.wide else (np.zeros(count), "0")
+            frame = np.arange(len(sheet.data)) * bool(sheet.wide)
+            marks, counter = np.arange(frame[-1] + 1), "row" if sheet.wide else "0"
             self.timed = bool(sheet.wide)
-        frame, marks = pd.factorize(np.where(np.abs(values) < 2**62, values, np.nan), sort=True)
+        if len(marks) and max(-float(marks[0]), float(marks[-1])) > 2**62:
+            raise InputError(
+                f"{self.name}: {counter} is too large to be a time; name that with --columns time=NAME"
+            )
         if role == "frame" and (marks % 1 == 0).all():
             steps, times = marks.astype(np.int64), None
             if sheet.has("time") and reading.time_step is None:
@@ -127,10 +134,10 @@ class Table(Held):
             values = sheet.numbers("time", each=False)
         except InputError:  # Such as a date. The frame number does as well, and the description says so.
             return None
-        known = np.isfinite(values) & (frame >= 0)
-        times = np.full(count, np.nan)
-        np.fmin.at(times, frame[known], values[known])
-        return times
+        # Rows without a frame go to the spare last entry.
+        times = np.full(count + 1, np.nan)
+        np.fmin.at(times, frame, values)
+        return times[:-1]
 
     def _invent_ids(self, sheet: Sheet, frame: IntArray) -> IntArray:
         counts = np.bincount(frame[frame >= 0], minlength=1)
@@ -147,20 +154,43 @@ class Table(Held):
         self.taken["id"] = "none, so no particle is followed"
         return np.arange(len(frame))
 
-    def _sorted(self, sheet: Sheet, rows: Rows, kept: IntArray | None) -> Rows:
-        key = rows.frame.astype(np.int64) * (int(rows.label.max(initial=0)) + 1) + rows.label
-        if (key[1:] > key[:-1]).all():
-            return rows
-        order = np.argsort(key)
-        rows = rows[order]
-        if (twice := np.flatnonzero(np.diff(key[order]) == 0)).size:
-            at = twice[0]
-            row = order[at : at + 2].max()
-            row = int(row if kept is None else kept[row]) // max(1, len(sheet.wide))
-            when = f"at t = {self.times[rows.frame[at]]:g}" if self.timed else "and no column is the time"
+    def _forget_unlinked(self, label: IntArray, frame: IntArray) -> None:
+        """Some trackers give the id -1 to every detection that they could not link."""
+        assert self.texts is not None
+        for code in np.flatnonzero(self.texts == (-1 if self.texts.dtype.kind in "if" else "-1")):
+            unlinked = np.flatnonzero(label == code)
+            if len(np.unique(frame[unlinked])) < len(unlinked):
+                label[unlinked] = -1
+
+    def _sorted(
+        self, sheet: Sheet, frame: IntArray, label: IntArray, usable: NDArray[np.bool_]
+    ) -> tuple[IntArray, IntArray | None]:
+        """Return the frames of the usable rows in rising order of frame and label, and the rows so picked."""
+        kept = None if usable.all() else np.flatnonzero(usable)
+        f, who = (frame, label) if kept is None else (frame[kept], label[kept])
+        if ((f[1:] > f[:-1]) | ((f[1:] == f[:-1]) & (who[1:] > who[:-1]))).all():
+            return f, kept
+        label_bits, row_bits = int(who.max()).bit_length(), len(frame).bit_length()
+        key = f.astype(np.int64)
+        key <<= label_bits
+        key |= who
+        if len(self.times).bit_length() + label_bits + row_bits < 64:
+            # Sorting numbers that carry their row is several times faster than argsort.
+            key <<= row_bits
+            key |= np.arange(len(key), dtype=np.uint32) if kept is None else kept
+            key.sort()
+            order = key & ((1 << row_bits) - 1)
+            key >>= row_bits
+        else:
+            order = np.argsort(key)
+            key, order = key[order], order if kept is None else kept[order]
+        for at in np.flatnonzero(key[1:] == key[:-1])[:1]:
+            row = int(order[at : at + 2].max())
+            when = f"at t = {self.times[frame[row]]:g}" if self.timed else "and no column is the time"
+            cure = "name the right ones with --columns id=NAME frame=NAME, or keep one row for each"
             raise InputError(
-                f"{sheet.place(row)}: particle {self.names(rows.label[at : at + 1])[0]} occurs twice {when}; "
-                f"the columns are {listed(sheet.names)}; name the right ones with --columns id=NAME "
-                "frame=NAME, or keep one experiment, and one row for each particle and frame"
+                f"{sheet.place(row // max(1, len(sheet.wide)))}: particle {self.names(label[[row]])[0]} "
+                f"occurs twice {when}; the columns are {listed(sheet.names)}; {cure} particle and frame"
             )
-        return rows
+        key >>= label_bits
+        return key, order
