@@ -1,0 +1,120 @@
+"""Solve the kinetic, three-field or hydrodynamic equations of a configuration in time.
+
+Repeat the command to carry on after a stop. A fields file in the place of CONFIG is carried on if it is
+unfinished, and then summarised, drawn or made into a movie.
+"""
+
+import argparse
+import warnings
+from pathlib import Path
+
+from mpiswarm import Config, InputError, load_config, open_run, override
+from mpiswarm.bridge import EXIT_FAILURE, EXIT_RESUMABLE, add_walltime, is_run_file
+from mpiswarm_analysis.continuum import Evolution, UnresolvedWarning, evolve, is_fields_file
+from mpiswarm_analysis.continuum.result import FIELDS
+from mpiswarm_analysis.continuum.running import MAX_POINTS, TOLERANCE
+from mpiswarm_analysis.continuum.theories import THEORIES
+from mpiswarm_analysis.io.output import PICTURES, check_output, note, print_json
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("config", type=Path, metavar="CONFIG", help="a TOML configuration, a run file, or a fields file")
+    add("-o", "--output", type=Path, metavar="FIELDS.h5", help="the file to write, or to carry on")
+    add("--theory", choices=THEORIES, help="the equations (default: kinetic)")
+    add("--grid", nargs=3, type=int, metavar=("NX", "NY", "NPHI"), help="default: chosen, and refined")
+    add("--start", type=Path, metavar="FILE", help="a run file, a table, or a .npy of p(x, y, phi)")
+    add("--set", action="append", default=[], metavar="SECTION.KEY=VALUE", help="override a key; may repeat")
+    add("--json", action="store_true", help="print one JSON object")
+    add("--overwrite", action="store_true", help="start anew, and replace an existing fields file")
+    add("-q", "--quiet", action="store_true", help="show no progress")
+    add = parser.add_argument_group("pictures").add_argument
+    add("--plot", type=Path, metavar="FILE", help="draw the last fields and the order in time (.png, .pdf)")
+    add("--movie", type=Path, metavar="FILE", help="make a movie of one field (.gif, .mp4)")
+    add("--show", choices=FIELDS, default="density", help="the movie's field (default: density)")
+    add = parser.add_argument_group("accuracy and cost").add_argument
+    add(
+        "--tolerance",
+        type=float,
+        default=TOLERANCE,
+        help=f"relative error of a step (default: {TOLERANCE:g})",
+    )
+    add(
+        "--max-points",
+        type=int,
+        default=MAX_POINTS,
+        metavar="P",
+        help="refine up to NX NY NPHI = P (default: 2^25)",
+    )
+    add("--threads", type=int, metavar="K", help="default: the cores that this process may use")
+    add_walltime(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    inputs = [path for path in (args.config, args.start, args.output) if path]
+    for path, suffixes in ((args.plot, PICTURES), (args.movie, (".gif", ".mp4"))):
+        if path:
+            check_output(path, inputs=inputs, suffixes=suffixes)
+    with _solved(args) as result:
+        for reason in result.warnings:
+            note(f"warning: the {result.theory} equations are outside their validity: {reason}")
+        if args.json:
+            print_json(result.summary())
+        else:
+            print(*_lines(result), sep="\n")
+        _draw(result, args)
+    if not result.resolved:
+        note(f"error: the solution is not resolved after t = {result.last_time:g}: {result.cause}")
+        return EXIT_FAILURE
+    if not result.finished:
+        note(f"stopped at t = {result.last_time:g}; repeat the command to carry on")
+        return EXIT_RESUMABLE
+    return 0
+
+
+def _solved(args: argparse.Namespace) -> Evolution:
+    names = ("theory", "grid", "start", "tolerance", "max_points", "threads", "overwrite", "max_walltime")
+    options = {"progress": not args.quiet, **{name: getattr(args, name) for name in names}}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UnresolvedWarning)
+        if is_fields_file(args.config):
+            return evolve(args.config, args.output, overrides=args.set, **options)
+        config = _configuration(args)
+        if args.output is None:
+            raise InputError("-o FIELDS.h5 is missing; name the file for the fields")
+        return evolve(config, args.output, **options)
+
+
+def _configuration(args: argparse.Namespace) -> Config:
+    if is_run_file(args.config):
+        with open_run(args.config) as run:
+            return override(run.config, args.set)
+    # Particles tell their number, which the configuration may then leave out.
+    particles = args.start and args.start.suffix.lower() != ".npy"
+    return load_config(args.config, [*args.set, *([f"system.initial={args.start}"] if particles else [])])
+
+
+def _lines(result: Evolution) -> list[str]:
+    return [
+        f"{result.path}: {result.theory} equations to t = {result.last_time:g}, on the grid {result.grid}, "
+        f"in {result.steps} steps and {len(result)} frames",
+        f"polar order    {result.polar_order:.5f}",
+        f"nematic order  {result.nematic_order:.5f}",
+        f"peak density   {result.peak_density:.5g}, against a mean of {result.config.system.density:.5g}",
+        f"resolved       {'yes' if result.resolved else 'no'}",
+    ]
+
+
+def _draw(result: Evolution, args: argparse.Namespace) -> None:
+    if not (args.plot or args.movie):
+        return
+    from mpiswarm_analysis.plots.fields import field_pictures, plot_fields
+    from mpiswarm_analysis.plots.movies import write_movie
+    from mpiswarm_analysis.plots.style import save
+
+    if args.plot:
+        save(plot_fields(result), args.plot, 130)
+        note(f"wrote {args.plot}")
+    if args.movie:
+        write_movie(field_pictures(result, args.show), args.movie)
+        note(f"wrote {args.movie}: {len(result)} frame(s)")

@@ -1,0 +1,127 @@
+"""Whether a grid resolves a state, and what a grid may cost."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import psutil
+
+from mpiswarm import InputError
+from mpiswarm_analysis.continuum.grid import AXES, Grid, Spectrum, harmonic_numbers, to_points, wave_numbers
+from mpiswarm_analysis.continuum.starts import NOISE
+from mpiswarm_analysis.continuum.theories import Problem
+from mpiswarm_analysis.space.arrays import FloatArray
+from mpiswarm_analysis.theory.fastest import fastest_box_mode
+from mpiswarm_analysis.theory.medium import OutsideTheory
+
+LARGEST_TAIL = 3e-3
+"""The share of a state, by its root mean square, that the last fifth of an axis' waves may have."""
+LARGEST_DIP = 1e-4
+"""How far a density may dip below 0, as a share of its peak: the ripple of a Fourier series in a void."""
+
+_TAIL = 0.8
+# A grid that reaches this k l_s holds the first waves of any torque that is not finely structured.
+_AMPLE = 7.5
+
+
+class Fault(NamedTuple):
+    """What is wrong with a state, and the `axes` along which more points may mend it."""
+
+    cause: str
+    axes: tuple[int, ...]
+
+
+class Monitor:
+    """Holds states against their grid.
+
+    A start may be rougher than `LARGEST_TAIL`: particles have sharp headings, and an array may have white
+    noise. Its `roughness` along each axis is let pass for as long as free motion would take to smooth it.
+    """
+
+    def __init__(self, problem: Problem, grid: Grid, roughness: FloatArray) -> None:
+        self._problem, self._grid, self._roughness = problem, grid, roughness
+        law, highest = problem.law, np.array(grid.highest)
+        d_r, s0 = np.array([[law.d_r(own)] for own in range(law.kinds)]), np.array(law.s0)[:, None]
+        k = _TAIL * 2 * math.pi * highest[:2] / problem.box
+        in_space = np.minimum(d_r, (s0 * k) ** 2 / (2 * d_r)).min(axis=0)
+        self._smoothing = np.append(in_space, d_r.min() * (_TAIL * highest[2]) ** 2) / 4
+
+    def fault(self, state: Spectrum, time: float, density: FloatArray) -> Fault | None:
+        """Return what is wrong with a state whose densities (species, nx, ny) are given, if anything."""
+        shares = tails(state, self._grid, self._problem)
+        passing = 2 * self._roughness * np.exp(-self._smoothing * time)
+        if axes := tuple(np.flatnonzero(shares > LARGEST_TAIL + passing).tolist()):
+            names = " and ".join(AXES[axis] for axis in axes)
+            cause = f"the shortest waves along {names} hold {shares[list(axes)].max():.2%} of the solution"
+            return Fault(cause, axes)
+        least, peak = density.min(axis=(1, 2)), density.max(axis=(1, 2))
+        if (least < -LARGEST_DIP * peak).any():
+            dip = float((-least / np.maximum(peak, 1e-300)).max())
+            # A ripple is no deeper than the waves that the grid lacks. The few fields of a closure can
+            # also turn negative by their own equations, and then no grid helps.
+            if self._problem.moments is not None and shares.max() < dip / 10:
+                return Fault("the equations themselves make the density negative", ())
+            axes = tuple(np.flatnonzero((shares >= shares.max() / 3) & (shares > 0)).tolist())
+            return Fault(f"the density dips below 0, to {least.min():.2g}", axes)
+        for extreme in (float(peak[0]), max(float(least[0]), 0.0)):
+            if reason := self._problem.ill_posed_at(extreme):
+                return Fault(f"the density has reached {extreme:.3g}, where {reason}", ())
+        return None
+
+
+def tails(state: Spectrum, grid: Grid, problem: Problem) -> FloatArray:
+    """Return the share of the last fifth of the waves along x, y and φ, in the species that has most."""
+    power = state.real**2 + state.imag**2
+    power[..., 1:] *= 2
+    in_space, by_field = power.sum(axis=1), power.sum(axis=(2, 3))
+    rows, columns = wave_numbers(grid)
+    hx, hy, top = grid.highest
+    # The last two harmonics at least, since a nematic state has no odd ones.
+    last_fields = harmonic_numbers(state.shape[1]) > min(_TAIL * top, top - 2)
+    parts = (
+        in_space[:, np.abs(rows) > _TAIL * hx].sum(axis=(1, 2)),
+        in_space[:, :, columns > _TAIL * hy].sum(axis=(1, 2)),
+        by_field[:, last_fields & (problem.moments is None)].sum(axis=1),
+    )
+    return np.asarray(np.sqrt(np.array(parts) / np.maximum(by_field.sum(axis=1), 1e-300)).max(axis=1))
+
+
+def densities(state: Spectrum, grid: Grid) -> FloatArray:
+    """Return each species' density at the grid's points."""
+    return to_points(state[:, 0], grid)
+
+
+def missed_wave(problem: Problem, grid: Grid) -> str | None:
+    """Say if the wave that would grow first from noise is too short for a grid, which no state would show."""
+    k = [2 * math.pi * h / side for h, side in zip(grid.highest, problem.box, strict=False)]
+    if problem.moments is not None or not 0 < max(k) < _AMPLE / problem.law.l_s:
+        return None
+    try:
+        mode = fastest_box_mode(problem.config)
+    except OutsideTheory:  # there is no steady homogeneous state to perturb
+        return None
+    if mode.k <= max(k) * (1 + 1e-9) or mode.growth_rate * problem.config.run.t_end < -math.log(NOISE):
+        return None
+    nx, ny = (math.ceil(3 * side / mode.wavelength) for side in problem.box)
+    return (
+        f"the grid {grid} is too coarse for the wave that grows fastest, of length {mode.wavelength:.3g}; "
+        f"use at least {nx} x {ny} points, or let the solver choose"
+    )
+
+
+def memory_limit(problem: Problem) -> float:
+    """Return the bytes that may be used: `run.max_memory`, and no more than the machine has free."""
+    return float(
+        min(problem.config.run.max_memory * 1e9 or math.inf, 0.9 * psutil.virtual_memory().available)
+    )
+
+
+def check_memory(problem: Problem, grid: Grid, limit: float, frames: int = 0) -> None:
+    """Refuse a grid that does not fit into memory, with `frames` frames beside it."""
+    needed = problem.bytes(grid) + 80.0 * frames * grid.nx * grid.ny * problem.law.kinds
+    if needed > limit:
+        raise InputError(
+            f"the grid {grid} needs {needed / 1e9:.3g} GB of memory, and {limit / 1e9:.3g} GB are available; "
+            "use a coarser grid or a smaller box"
+            + (", or give an output file for the frames" if frames else "")
+        )

@@ -1,0 +1,158 @@
+"""A solution as users see it, read from a fields file on disk or in memory."""
+
+import os
+import tomllib
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import h5py
+import numpy as np
+
+from mpiswarm import Config, InputError
+from mpiswarm.config import from_dict
+from mpiswarm_analysis.continuum.grid import Box, Grid
+from mpiswarm_analysis.space.arrays import FloatArray
+
+FORMAT, VERSION = "mpiswarm-fields", 1
+FIELDS = ("density", "momentum", "nematic")
+SERIES = ("time", "polar_order", "nematic_order", "peak_density")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FieldFrame:
+    """Fields at one time. Point (i, j) lies at x = i lx / nx, y = j ly / ny.
+
+    `density` (nx, ny) is ρ, `momentum` (nx, ny, 2) is ρ s0 ⟨(cos φ, sin φ)⟩, and `nematic` (nx, ny, 2) is
+    ρ ⟨(cos 2φ, sin 2φ)⟩.
+    """
+
+    time: float
+    density: FloatArray
+    momentum: FloatArray
+    nematic: FloatArray
+    box: Box
+
+    def __repr__(self) -> str:
+        return f"<FieldFrame: {' x '.join(map(str, self.density.shape))} points, t = {self.time:g}>"
+
+
+@dataclass(frozen=True, eq=False)
+class FieldSeries:
+    """The order parameters and the peak density, at the first step after each `output.observe_every`."""
+
+    time: FloatArray
+    polar_order: FloatArray
+    nematic_order: FloatArray
+    peak_density: FloatArray
+
+
+class Evolution:
+    """What `evolve` and `open_fields` return: frames at each of `time`, and how the solution ended.
+
+    It is `finished` if it reached `run.t_end`. It is not `resolved` if it stopped for a `cause`. Even then
+    every frame is one that passed the checks. `polar_order`, `nematic_order` and `peak_density` are those of
+    the last state, at `last_time`. `warnings` says why the theory is outside its validity, if it is.
+    """
+
+    def __init__(self, file: h5py.File, path: Path | None) -> None:
+        self._file, self.path = file, path
+        about = file.attrs
+        self.config: Config = from_dict(tomllib.loads(about["config"]))
+        self.theory: str = about["theory"]
+        self.grid = Grid(*about["grid"].tolist())
+        self.time: FloatArray = file["time"][:]
+        self.steps = int(file["restart"].attrs["steps"])
+        self.finished = bool(about["finished"])
+        self.cause: str | None = about["cause"] or None
+        self.resolved = self.cause is None
+        self.warnings = tuple(filter(None, about["warnings"].split("\n")))
+        self.last_time, self.polar_order, self.nematic_order, self.peak_density = about["last"].tolist()
+        self.series = FieldSeries(*(file["series"][name][:] for name in SERIES))
+
+    @cached_property
+    def density(self) -> FloatArray:
+        """ρ of all frames, shape (frames, nx, ny)."""
+        return np.asarray(self._file["density"])
+
+    @cached_property
+    def momentum(self) -> FloatArray:
+        """The momentum of all frames, shape (frames, nx, ny, 2)."""
+        return np.asarray(self._file["momentum"])
+
+    @cached_property
+    def nematic(self) -> FloatArray:
+        """The nematic field of all frames, shape (frames, nx, ny, 2)."""
+        return np.asarray(self._file["nematic"])
+
+    def frame(self, index: int = -1, species: str | None = None) -> FieldFrame:
+        """Return one frame, of all particles or of one species."""
+        if not -len(self) <= index < len(self):
+            raise InputError(f"there is no frame {index}; there are {len(self)}, from 0")
+        names = self.config.system.species_names
+        if species is not None and species not in names:
+            raise InputError(f"there is no species {species!r}; there are {', '.join(names) or 'none'}")
+        group = self._file if species is None else self._file["species"][species]
+        density, momentum, nematic = (group[name][index] for name in FIELDS)
+        return FieldFrame(float(self.time[index]), density, momentum, nematic, self.config.system.edges)
+
+    def summary(self) -> dict[str, Any]:
+        """Return what `mpiswarm-analysis evolve --json` prints."""
+        names = (
+            "polar_order nematic_order peak_density resolved finished cause warnings theory grid steps path"
+        )
+        values = {name: getattr(self, name) for name in names.split()}
+        return {**values, "time": self.last_time, "frames": len(self), "seed": self.config.system.seed}
+
+    def close(self) -> None:
+        """Let go of the file."""
+        self._file.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __repr__(self) -> str:
+        state = "finished" if self.finished else "stopped" if self.resolved else "not resolved"
+        return f"<Evolution: {self.theory}, grid {self.grid}, {state} at t = {self.last_time:g}>"
+
+
+def is_fields_file(path: str | os.PathLike[str]) -> bool:
+    """Say whether a path names a file that `evolve` wrote."""
+    try:
+        if not Path(path).is_file():
+            return False
+        with h5py.File(path, "r", locking=False) as file:
+            return str(file.attrs.get("format")) == FORMAT
+    except (OSError, ValueError, KeyError):
+        return False
+
+
+def open_file(path: Path) -> h5py.File:
+    """Open a fields file of a version that this release knows."""
+    if not is_fields_file(path):
+        what = "is not a file that `evolve` wrote, or is damaged" if path.exists() else "does not exist"
+        raise InputError(f"{path} {what}")
+    file = h5py.File(path, "r", locking=False)
+    if (version := file.attrs.get("version", 0)) != VERSION:
+        file.close()
+        raise InputError(
+            f"{path} has version {version} of the fields format, not {VERSION}; upgrade mpiswarm"
+        )
+    return file
+
+
+def open_fields(path: str | os.PathLike[str]) -> Evolution:
+    """Open a file that `evolve` wrote, or is still writing."""
+    file = open_file(Path(path))
+    try:
+        return Evolution(file, Path(path))
+    except (KeyError, OSError) as error:
+        file.close()
+        raise InputError(f"{path} is damaged: {error}") from None

@@ -1,0 +1,158 @@
+"""Solutions in time, against the linear theory, closed forms and known steady states."""
+
+import numpy as np
+import pytest
+from scipy.optimize import brentq
+from scipy.special import i0, i1
+
+import mpiswarm
+from analysis.continuum.cases import VALID, evolve, filament_stripe, formula, mesh, selective
+from mpiswarm_analysis import theory
+from mpiswarm_analysis.continuum import UnresolvedWarning
+
+
+def growth(result, first, wave):
+    """Return the growth rate of one wave of all five fields, from the frame `first` to the last."""
+    fields = np.concatenate([result.density[..., None], result.momentum, result.nematic], axis=3)
+    size = np.linalg.norm(np.fft.fft2(fields, axes=(1, 2))[:, wave[0], wave[1]], axis=1)
+    return np.log(size[-1] / size[first]) / (result.time[-1] - result.time[first])
+
+
+@pytest.mark.parametrize(
+    ("mu_a", "mu_m", "box", "wave"),
+    [
+        (3.5, -2.25, [2.5, 3.0], (1, 1)),
+        (2.25, 0.25, [3.2, 2.5], (1, 0)),
+        (-3.0, -2.0, [3.0, 2.5], (1, 0)),
+        (-0.75, 1.25, [2.5, 8.0], (0, 1)),
+    ],
+)
+def test_a_small_wave_grows_as_the_linear_theory_says(mu_a, mu_m, box, wave):
+    config = selective({"model.mu_a": mu_a, "model.mu_m": mu_m, "output.frame_every": 2.0}, box, 4.0)
+    k = 2 * np.pi * np.array(wave) / box
+    found = theory.spectrum(config, np.hypot(*k), np.arctan2(k[1], k[0]))
+    x, y, phi = mesh(1 + 7 * wave[0], 1 + 7 * wave[1], 32)
+    n = np.arange(len(found.right)) - len(found.right) // 2
+    mode = np.exp(-1j * phi[..., None] * n) @ found.right[:, 0] * np.exp(-1j * (wave[0] * x + wave[1] * y))
+    result = evolve(config, start=theory.mean_field(config).distribution(phi) + 1e-7 * mode.real)
+    expected = theory.kinetic_mode(config, np.hypot(*k), np.arctan2(k[1], k[0])).growth_rate
+    assert expected > 0.1
+    assert growth(result, 0, wave) == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize("name", ["three-field", "hydrodynamic"])
+def test_a_small_wave_of_the_few_fields_grows_as_their_eigenvalue(name):
+    changes = {"model.mu_a": 0.9, "model.mu_m": 1.2, "output.frame_every": 60.0}
+    config, (x, _, _) = selective(changes, [8.0, 3.0], 80.0), mesh(4, 1, 8)
+    moments, k = theory.hydrodynamics(config), 2 * np.pi / 8
+    rates = moments.eigenvalues(k) if name == "hydrodynamic" else theory.three_field_eigenvalues(moments, k)
+    result = evolve(config, theory=name, start=1 + 1e-8 * np.cos(x))
+    assert rates[0].real > 0.02
+    assert growth(result, 1, (1, 0)) == pytest.approx(rates[0].real, rel=1e-4)
+
+
+@pytest.mark.parametrize("name", ["kinetic", "three-field", "hydrodynamic"])
+@pytest.mark.parametrize("initial", ["ordered", "disordered"])
+def test_the_homogeneous_flock_has_its_closed_form(name, initial):
+    config = selective({**VALID, "system.initial": initial}, t_end=200.0)
+    kappa = np.pi * 1.5 * 1.1 * 0.96 / 2
+    polar, nematic = 2 * np.sqrt(kappa - 2) / kappa, 1 - 2 / kappa
+    if name == "kinetic":
+        polar = brentq(lambda x: i1(kappa * x) / i0(kappa * x) - x, 0.1, 1)
+    result = evolve(config, theory=name, grid=(1, 1, 16))
+    assert (result.polar_order, result.nematic_order) == pytest.approx((polar, nematic), abs=1e-5)
+    assert np.linalg.norm(result.momentum[-1, 0, 0]) == pytest.approx(1.5 * polar, rel=1e-5)
+
+
+def test_a_chiral_flock_turns_at_its_own_rate_with_the_order_of_a_straight_one():
+    model = {"torque": "0.25 * sin(theta)", "turn": "0.7"}
+    config = mpiswarm.override(formula(model, t_end=50.0), {"system.initial": "ordered"})
+    result, kappa = evolve(config, grid=(1, 1, 24)), 0.25 * 2 * np.pi / 0.5
+    polar = brentq(lambda x: i1(kappa * x) / i0(kappa * x) - x, 0.1, 1)
+    first, last = result.momentum[[0, -1], 0, 0] @ [1, 1j]
+    assert last == pytest.approx(first * polar * np.exp(0.7j * 50), rel=1e-3)
+
+
+def test_two_like_species_are_one():
+    model, (x, y, phi) = {"torque": "0.3 * sin(theta) + sin(alpha)"}, mesh(12, 12, 16)
+    start = 1 + 0.2 * np.cos(x + phi) + 0.1 * np.sin(y)
+    one = evolve(formula(model), start=start)
+    two = evolve(formula(model, {"species": {"a": 8, "b": 24}}), start=start)
+    assert two.density == pytest.approx(one.density, rel=1e-6)
+    assert two.frame(-1, "a").momentum == pytest.approx(one.momentum[-1] / 4, abs=1e-6)
+
+
+@pytest.mark.parametrize("name", ["kinetic", "three-field", "hydrodynamic"])
+def test_mass_is_conserved_in_every_frame(name):
+    config, (x, y, phi) = selective({**VALID, "output.frame_every": 0.5}, t_end=2.0), mesh(6, 6, 12)
+    result = evolve(config, theory=name, start=1 + 0.5 * np.cos(x + phi) * np.cos(y))
+    assert result.grid.nx > 6
+    assert result.density.mean(axis=(1, 2)) * 16 == pytest.approx([24] * 5, rel=1e-14)
+    x, y, _ = mesh(*result.grid[:2], 1)
+    assert result.momentum[0, ..., 0] == pytest.approx(0.375 * (np.cos(x) * np.cos(y))[..., 0], abs=1e-13)
+
+
+def stripe_start(nx, nphi, stripes=1):
+    x, _, phi = mesh(nx, 1, nphi)
+    return np.exp(1.5 * np.cos(stripes * x) + 0.2 * np.cos(x) * (stripes - 1) - 1.5 * np.cos(2 * phi))
+
+
+def test_the_nematic_stripe_has_the_peak_and_order_of_an_independent_solver():
+    config, f = filament_stripe(1, 120.0)
+    result = evolve(config, start=stripe_start(16, 16))
+    assert result.resolved
+    assert result.peak_density / f == pytest.approx(31.58, rel=0.003)
+    assert result.density[-1].min() / f == pytest.approx(0.085, abs=0.01)
+    assert result.nematic_order == pytest.approx(0.804, abs=0.001)
+
+
+def test_merging_stripes_are_not_resolved_on_a_fixed_grid_and_no_density_is_negative():
+    config, _ = filament_stripe(2, 1000.0)
+    x, _, phi = mesh(96, 1, 32)
+    with pytest.warns(UnresolvedWarning, match="use a finer grid"):
+        result = evolve(config, start=np.exp(3 * np.cos(x) - 2 * np.cos(2 * phi)), grid=(96, 1, 32))
+    assert not result.resolved and not result.finished
+    assert result.time[-1] == result.last_time < 1000
+    assert result.density.min() >= 0
+
+
+@pytest.mark.slow
+def test_merging_stripes_are_followed_by_refining():
+    config, f = filament_stripe(2, 60.0)
+    x, _, phi = mesh(48, 1, 24)
+    result = evolve(config, start=np.exp(3 * np.cos(x) - 2 * np.cos(2 * phi)))
+    assert result.finished and result.grid.nx > 96
+    assert result.peak_density / f > 175
+    assert result.density.min() >= 0
+    assert result.density.mean(axis=(1, 2)) == pytest.approx(config.system.density, rel=1e-13)
+
+
+def test_refining_ends_at_the_limit_on_points():
+    with pytest.warns(UnresolvedWarning, match="raise --max-points"):
+        result = evolve(filament_stripe(1, 100.0)[0], start=stripe_start(16, 16), max_points=500)
+    assert np.prod(result.grid) <= 500
+
+
+def test_a_closure_that_breaks_down_says_so():
+    config = selective({"model.mu_a": 0.9, "model.mu_m": 1.2}, [8.0, 3.0], 500.0)
+    with pytest.warns(UnresolvedWarning, match="use the kinetic theory"):
+        result = evolve(config, theory="hydrodynamic", start=1 + 0.1 * np.cos(mesh(16, 1, 8)[0]))
+    assert result.density.min() >= 0
+
+
+def test_white_noise_on_a_start_is_no_lack_of_resolution():
+    start = 1 + 0.05 * np.random.default_rng(0).normal(size=(12, 12, 12))
+    assert evolve(selective({"model.mu_m": -0.5}, t_end=5.0), start=start, grid=start.shape).finished
+
+
+def test_particles_give_their_order_and_their_place():
+    angle = np.array([0.3, 0.3, 2.0])
+    frame = mpiswarm.Frame(np.array([[1.0, 3.0]] * 3), angle, np.zeros((3, 2), dtype=int), (4.0, 4.0))
+    result = evolve(selective({"system.n": 3, "model.s0": 0.5}, t_end=0.0), start=frame, grid=(32, 16, 16))
+    assert result.polar_order == pytest.approx(abs(np.exp(1j * angle).mean()))
+    assert result.nematic_order == pytest.approx(abs(np.exp(2j * angle).mean()))
+    assert np.unravel_index(result.density[0].argmax(), (32, 16)) == (8, 12)
+    assert result.peak_density == pytest.approx(3 / (2 * np.pi * 1.5**2 * 0.125 * 0.25), rel=1e-3)
+    assert result.momentum[0].mean(axis=(0, 1)) @ [16, 16j] == pytest.approx(
+        0.5 * np.exp(1j * angle).sum(), rel=1e-4
+    )
