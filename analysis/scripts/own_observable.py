@@ -17,11 +17,11 @@ args = parser.parse_args()
 
 with analysis.open_input(args.run) as source:
     # Row i is particle i in every frame, and frames are read only as the loop reaches them.
-    values = [
-        np.cos(after.angle - before.angle).mean() for before, after in pairwise(source.frames(args.start))
-    ]
+    frames = source.frames(args.start)
+    values = [np.cos(after.angle - before.angle).mean() for before, after in pairwise(frames)]
 
-result = analysis.time_mean(values)
+# With their times, the values weigh as much as the stretches that they stand for.
+result = analysis.time_mean(values, (frames.times[1:] + frames.times[:-1]) / 2)
 print(f"heading correlation between frames: {result.mean:.4f} +- {result.error:.4f}")
 if result.drifting:
     print("it still drifts; start later with --from")

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mpiswarm import Config, Frame, InputError, RunFile, Tracks
 from mpiswarm.bridge import checks
@@ -52,6 +53,7 @@ class Stream:
             own_l_s, own_s0 = getattr(first, "l_s", 1.0), getattr(first, "s0", 1.0)
             if not getattr(first, "periodic", True) and not isinstance(first.box, Arena):
                 self.box = _arena(self._frames if self._indexed else [first], first.box)
+        self._clock = clock_of(frames.source) if isinstance(frames, Frames) else None
         self.l_s: float = own_l_s if l_s is None else checks.positive("l_s", l_s)
         self.s0: Speeds = own_s0 if s0 is None else checks.positive("s0", s0)
 
@@ -79,6 +81,18 @@ class Stream:
             yield result
         if not count:
             raise InputError("a mean needs at least one frame with particles")
+
+    def clocked(
+        self, function: Callable[[Frame], _Result], workers: Workers = 1
+    ) -> Iterator[tuple[float, _Result]]:
+        """Yield what `map` does, but with the times of `clock`."""
+        return ((float(self.clock(time)), result) for time, result in self.map(function, workers))
+
+    def clock(self, times: ArrayLike) -> FloatArray:
+        """Return the times by which to weigh the frames at some `times`; see `clock_of`."""
+        if self._clock is None:
+            return np.asarray(times, dtype=np.float64)
+        return self._clock[np.searchsorted(self._frames.source.times, times)]
 
     def _first(self) -> Frame:
         if self._indexed:
@@ -118,6 +132,17 @@ def box_of(source: Source) -> tuple[float, float]:
         whole = source.with_headless()
         _ARENAS[source] = _arena(Frames(whole, range(len(whole))), source.box)
     return _ARENAS[source]
+
+
+def clock_of(source: Source) -> FloatArray | None:
+    """Return the frames' times on a clock that stops in frames without a heading, or None if there are none.
+
+    Such a frame is left out of the source, and its neighbours must not inherit its weight.
+    """
+    if source.plain or len(times := source.with_headless().times) == len(source):
+        return None
+    kept = np.isin(times, source.times)
+    return (times - np.cumsum(np.gradient(times) * ~kept))[kept]
 
 
 def placed(frame: Frame, box: tuple[float, float]) -> Frame:

@@ -109,7 +109,7 @@ def track_bands(
     if len(waves) == 1:
         return bands
     phase, flux_speed, contrast = np.array([(wave.phase, wave.speed, wave.contrast) for wave in waves]).T
-    interval, wavenumber, weights = np.diff(time), math.hypot(*k), frame_weights(time)
+    interval, wavenumber, weights = np.diff(time), math.hypot(*k), frame_weights(stream.clock(time))
     if (interval <= 0).any():
         raise InputError("the frames must be in rising order of time")
     expected = wavenumber * np.average(flux_speed, weights=weights * contrast**2 + 1e-300) * interval

@@ -120,7 +120,7 @@ def cluster_series(
     measure = on_arrays(partial(_census, l_s=stream.l_s, distance=distance))
     times, results = zip(*stream.map(measure, workers), strict=True)
     totals: defaultdict[int, float] = defaultdict(float)
-    for weight, (_, sizes) in zip(frame_weights(times), results, strict=True):
+    for weight, (_, sizes) in zip(frame_weights(stream.clock(times)), results, strict=True):
         for size, count in zip(sizes.size.tolist(), sizes.count.tolist(), strict=True):
             totals[size] += weight * count
     distribution = SizeDistribution(*map(np.array, zip(*sorted(totals.items()), strict=True)))

@@ -63,7 +63,7 @@ def mean_pair_correlations(
     """Return the time mean of the correlations over frames, which are taken one at a time."""
     stream = Stream(frames, l_s)
     rims = _rims(stream.box, stream.l_s, r_max, bins)
-    return _averaged(stream.map(on_arrays(partial(_sums, rims=rims)), workers), rims)
+    return _averaged(stream.clocked(on_arrays(partial(_sums, rims=rims)), workers), rims)
 
 
 def _rims(box: Box, l_s: float, r_max: float | None, bins: int) -> FloatArray:

@@ -25,6 +25,7 @@ _ORIGINS = 8
 _DISPLACEMENTS, _MOST_ORIGINS = 100_000, 512
 # Two lags are the same if they differ by less than this share of the shortest interval.
 _JITTER = 0.1
+_LEAST_COVER, _FEW_FRAMES = 0.8, 10
 _GROUPS = 64
 _FEWEST_STRETCHES = 4
 # Particles move together if their centre of mass moves this many times more than independent ones' would.
@@ -140,23 +141,19 @@ def _times(frames: Series) -> FloatArray:
 
 
 def _lags(times: FloatArray, origins: int) -> Iterator[_Lag]:
-    """Yield rising lags: near each rung of a ladder in time, the one at which most frames have a partner."""
+    """Yield rising lags: near each rung of a ladder in time, the one that most of the time has pairs for."""
     gaps, span = np.diff(times), times[-1] - times[0]
     slack = _JITTER * gaps.min()
     rungs = 2 + round(_LAGS_PER_DECADE * math.log10(span / gaps.min()))
-    previous = 0.0
+    previous = best = 0.0
     for rung in np.geomspace(gaps.min(), span, rungs):
-        starts = np.flatnonzero(times[:-1] + rung <= times[-1] + gaps[-1] / 2)
-        offered = np.sort(times[_nearest_later(times, starts, rung)] - times[starts])
-        miss = np.abs(np.log(offered / rung))
-        support = np.searchsorted(offered, offered + slack) - np.searchsorted(offered, offered - slack)
-        lag = offered[np.lexsort((miss, -support * (miss < math.log(10) / _LAGS_PER_DECADE)))[0]]
-        if lag <= previous + 2 * slack:
+        offers = [(lag, *_pairs_at(times, lag, slack)) for lag in _offered(times, rung, slack)]
+        lag, first, last, cover = max(offers, key=lambda offer: round(offer[3], 6))
+        # A lag that only a densely sampled stretch has would make the curve jump between two stretches.
+        lacking = np.count_nonzero(times[:-1] + lag <= times[-1] + slack) - len(first)
+        if lag <= previous + 2 * slack or (cover < _LEAST_COVER * best and lacking > _FEW_FRAMES):
             continue
-        previous, first = lag, np.arange(len(times) - 1)
-        last = _nearest_later(times, first, lag)
-        fits = np.abs(times[last] - times[first] - lag) <= slack
-        first, last = first[fits], last[fits]
+        previous, best = lag, max(best, cover)
         if len(first) <= origins:
             yield _Lag(first, last, frame_weights(times[first]))
         else:
@@ -164,6 +161,26 @@ def _lags(times: FloatArray, origins: int) -> Iterator[_Lag]:
             place = np.interp(wanted, times[first], np.arange(len(first)))
             picked, repeats = np.unique(np.rint(place.round(6)).astype(int), return_counts=True)
             yield _Lag(first[picked], last[picked], repeats / origins)
+
+
+def _offered(times: FloatArray, rung: float, slack: float) -> list[float]:
+    """Return a few lags near a rung that many frames have a partner at, the nearest first."""
+    starts = np.flatnonzero(times[:-1] + rung <= times[-1] + (times[-1] - times[-2]) / 2)
+    lags = times[_nearest_later(times, starts, rung)] - times[starts]
+    _, example, kind = np.unique(np.rint(lags / slack), return_index=True, return_inverse=True)
+    lags, support = lags[example], np.bincount(kind, np.diff(times)[starts])
+    miss = np.abs(np.log(lags / rung))
+    near = np.flatnonzero(miss <= max(miss.min(), math.log(10) / _LAGS_PER_DECADE))
+    common = near[np.argsort(-support[near])[:4]]
+    return lags[common[np.argsort(miss[common])]].tolist()
+
+
+def _pairs_at(times: FloatArray, lag: float, slack: float) -> tuple[IntArray, IntArray, float]:
+    """Return the first and last frames of the pairs at a lag, and the share of the time that has one."""
+    first = np.flatnonzero(times[:-1] + lag <= times[-1] + slack)
+    last, gaps = _nearest_later(times, first, lag), np.diff(times)[first]
+    fits = np.abs(times[last] - times[first] - lag) <= slack
+    return first[fits], last[fits], float(gaps[fits].sum() / gaps.sum())
 
 
 def _nearest_later(times: FloatArray, starts: IntArray, lag: float) -> IntArray:

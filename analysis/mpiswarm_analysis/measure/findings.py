@@ -145,7 +145,7 @@ def _phase(
     return Findings(
         frames,
         {"phase": phase.label, **columns_of(phase, "reason numbers shares")},
-        lambda: {"time": times, "phase": [each.label for each in phases], **numbers},
+        lambda: {"time": frames.times, "phase": [each.label for each in phases], **numbers},
         dict.fromkeys(["phase", "numbers.polar_order", "numbers.compression", "numbers.filament_fraction"]),
         {"phase": phase, "last": phases[-1]},
     )
@@ -213,14 +213,13 @@ def _filaments(
 
 def _with_series(last: Findings, series: Any) -> Findings:
     """Add a series and its time means, which then make the headline, to the findings in its last frame."""
-    if series is None:
+    if series is None or last.frames is None:
         return last
+    clock = Stream(last.frames).clock(series.time)
     columns = {
         item.name: getattr(series, item.name) for item in fields(series) if item.name != "distribution"
     }
-    means = {
-        name: mean_where_known(column, series.time) for name, column in columns.items() if name != "time"
-    }
+    means = {name: mean_where_known(column, clock) for name, column in columns.items() if name != "time"}
     added = {
         "series": columns,
         "means": {name: mean.mean for name, mean in means.items()},

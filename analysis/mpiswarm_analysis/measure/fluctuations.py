@@ -1,7 +1,7 @@
 """Number fluctuations: how the spread ΔN of the particle count in a window grows with its mean."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sized
 from dataclasses import dataclass
 from functools import partial
 
@@ -16,7 +16,7 @@ from mpiswarm_analysis.space.arena import Arena, area_of, laid_out
 from mpiswarm_analysis.space.arrays import FloatArray, IntArray
 from mpiswarm_analysis.space.periodic import Box, edges_of
 
-_FEWEST_WINDOWS = 16
+_FEWEST_WINDOWS, _FEWEST_PARTICLES = 16, 64
 _SIZES = 16
 # A window counts as inside an arena if it is so once each side is drawn in by this share of its length.
 _OVERHANG = 0.02
@@ -48,7 +48,7 @@ def number_fluctuations(
 
     `fit` is the range of ⟨N⟩ that gives the exponent; by default, all of it.
     """
-    tilings = _Tilings(len(laid_out(position, box, 0.0)[0]), box)
+    tilings = _Tilings(len(laid_out(position, box, 0.0)[0]), 1, box)
     return _fluctuations([(0.0, tilings.moments(position, box))], tilings.windows, fit)
 
 
@@ -57,22 +57,25 @@ def mean_number_fluctuations(
 ) -> NumberFluctuations:
     """Return the fluctuations from the time mean of each frame's variances, taking one frame at a time."""
     stream = Stream(frames)
-    tilings = _Tilings(stream.n, stream.box)
-    return _fluctuations(stream.map(partial(_frame_moments, tilings), workers), tilings.windows, fit)
+    tilings = _Tilings(stream.n, len(frames) if isinstance(frames, Sized) else 1, stream.box)
+    return _fluctuations(stream.clocked(partial(_frame_moments, tilings), workers), tilings.windows, fit)
 
 
 class _Tilings:
     """The grids of windows that suit `n` particles, and which windows of each lie inside the arena."""
 
-    def __init__(self, n: int, box: Box) -> None:
-        if n < 4 * _FEWEST_WINDOWS:
-            raise InputError(f"number fluctuations need at least {4 * _FEWEST_WINDOWS} particles; got {n}")
+    def __init__(self, n: int, frames: int, box: Box) -> None:
+        if n < 2 or n * frames < _FEWEST_PARTICLES:
+            raise InputError(
+                f"number fluctuations need at least {_FEWEST_PARTICLES} particles, or 2 or more in enough "
+                f"frames to make that many; got {n} in {frames} frame(s)"
+            )
         edges = edges_of(box)
         # Where the arena fills little of its box, a finer grid would need more memory than the particles.
         cover = max(area_of(box) / edges.prod(), 1 / 16)
         self.grids: list[tuple[int, int, IntArray | slice]] = []
         windows = []
-        for nx, ny in _shapes(n / cover, _FEWEST_WINDOWS / cover, edges).tolist():
+        for nx, ny in _shapes(max(n, _FEWEST_PARTICLES) / cover, _FEWEST_WINDOWS / cover, edges).tolist():
             inside = _inside(box, nx, ny) if isinstance(box, Arena) else slice(None)
             count = nx * ny if isinstance(inside, slice) else len(inside)
             if count >= _FEWEST_INSIDE:

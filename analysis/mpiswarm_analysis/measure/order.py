@@ -11,7 +11,7 @@ import numpy as np
 from mpiswarm import InputError, Observables
 from mpiswarm.bridge import cell_grid, checks
 from mpiswarm_analysis.io.source import Source, in_window
-from mpiswarm_analysis.io.streams import box_of, each_index
+from mpiswarm_analysis.io.streams import box_of, clock_of, each_index
 from mpiswarm_analysis.io.workers import Workers
 from mpiswarm_analysis.measure.averages import (
     Estimate,
@@ -48,7 +48,7 @@ class OrderSeries:
     `others` holds what else the run recorded, such as "quartic" or "prey/polar_order", with NaN at a sample
     that lacks it. An array's components are "name.0", "name.1" and so on. Where particles come and go, `n`
     is their largest number, `counts` (T,) and `floor_series` (T, 3) belong to each frame, and `floors` is a
-    time mean.
+    time mean. `clock` (T,) takes the place of `time` in means if frames without a heading were left out.
     """
 
     time: FloatArray
@@ -60,6 +60,7 @@ class OrderSeries:
     others: Mapping[str, FloatArray] = field(default_factory=dict)
     counts: IntArray | None = None
     floor_series: FloatArray | None = None
+    clock: FloatArray | None = None
 
 
 @dataclass(frozen=True)
@@ -116,11 +117,13 @@ def order_series(source: Source, frames: Iterable[int] | None = None, *, workers
     rows = each_index(partial(_measure, source, box), indices, source.n, workers)
     polar, spatial, nematic, count = np.array(list(rows)).reshape(-1, 4).T
     measured = (source.times[indices], polar, spatial, nematic, source.n)
+    clock = None if (stopped := clock_of(source)) is None else stopped[indices]
     if (count == source.n).all():
-        return OrderSeries(*measured, gas_floors(source.n, box, source.l_s))
+        return OrderSeries(*measured, gas_floors(source.n, box, source.l_s), clock=clock)
     sizes, which = np.unique(count.astype(np.int64), return_inverse=True)
     each = np.array([astuple(gas_floors(n, box, source.l_s)) for n in sizes])[which]
-    return OrderSeries(*measured, _mean_floors(each, measured[0]), {}, sizes[which], each)
+    floors = _mean_floors(each, measured[0] if clock is None else clock)
+    return OrderSeries(*measured, floors, {}, sizes[which], each, clock)
 
 
 def summarise_order(
@@ -130,7 +133,7 @@ def summarise_order(
     if not len(series.time):
         raise InputError("the series has no samples yet; let the run go on")
     chosen = in_window(series.time, start, stop, "sample")
-    polar, time = series.polar_order[chosen], series.time[chosen]
+    polar, time = series.polar_order[chosen], (series.time if series.clock is None else series.clock)[chosen]
     n = series.n if series.counts is None else time_mean(series.counts[chosen], time).mean
     each = series.floor_series
     return OrderSummary(
@@ -140,8 +143,8 @@ def summarise_order(
         susceptibility=susceptibility(polar, n, time),
         binder_cumulant=binder_cumulant(polar, time),
         floors=series.floors if each is None else _mean_floors(each[chosen], time),
-        start=float(time[0]),
-        stop=float(time[-1]),
+        start=float(series.time[chosen[0]]),
+        stop=float(series.time[chosen[-1]]),
         others={name: mean_where_known(values[chosen], time) for name, values in series.others.items()},
     )
 

@@ -116,10 +116,10 @@ def prevailing_phase(
 def phase_series(
     frames: Iterable[Frame], l_s: float | None, criteria: FilamentCriteria | None, workers: Workers
 ) -> tuple[list[Phase], FloatArray]:
-    """Return the label of each frame, and the frames' times."""
+    """Return the label of each frame, and the times by which to weigh them."""
     stream = Stream(frames, l_s)
     classify = on_arrays(partial(classify_phase, l_s=stream.l_s, criteria=criteria))
-    times, phases = zip(*stream.map(classify, workers), strict=True)
+    times, phases = zip(*stream.clocked(classify, workers), strict=True)
     return list(phases), np.array(times)
 
 

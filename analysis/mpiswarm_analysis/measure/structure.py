@@ -68,7 +68,7 @@ def mean_structure_factor(
     require_periodic(stream.box, _NAME)
     edges = edges_of(stream.box)
     k_max = _k_max(edges, stream.l_s, k_max)
-    return _in_shells(stream.map(partial(_frame_powers, edges, k_max), workers), edges, k_max)
+    return _in_shells(stream.clocked(partial(_frame_powers, edges, k_max), workers), edges, k_max)
 
 
 def in_one_box(frame: Frame, edges: FloatArray) -> FloatArray:

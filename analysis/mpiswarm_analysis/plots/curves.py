@@ -87,6 +87,7 @@ def plot_correlations(correlations: "Correlations", ax: Axes | None = None) -> A
     """Draw g(r), and the orientation correlations on a second scale."""
     ax = axes(ax)
     lines = ax.plot(correlations.r, correlations.pair, color="black", lw=1.2, label="$g(r)$")
+    _bars(ax, correlations.r, correlations.pair, correlations.pair_error)
     ax.axhline(1, color=GREY, ls=":", lw=0.9)
     ax.margins(x=0)
     ax.set(xlabel="distance $r$", ylabel="pair correlation $g(r)$", xlim=(0, None), ylim=(0, None))
@@ -101,7 +102,6 @@ def plot_correlations(correlations: "Correlations", ax: Axes | None = None) -> A
         lw=1,
         label=r"$\langle\cos 2\Delta\varphi\rangle$",
     )
-    _bars(ax, correlations.r, correlations.pair, correlations.pair_error, "black")
     _bars(other, correlations.r, correlations.polar, correlations.polar_error, COLOURS[0])
     _bars(other, correlations.r, correlations.nematic, correlations.nematic_error, COLOURS[1])
     other.set(ylabel="orientation correlation", ylim=(-1.02, 1.02))

@@ -29,10 +29,11 @@ def plot_points(points: list[MeasuredPoint]) -> Axes:
         curves[", ".join(f"{key} = {best.keys[key]}" for key in others)].append(best)
     columns = min(3, len(headline)) if len(headline) != 4 else 2
     rows = math.ceil(len(headline) / columns)
-    figure, panels = new_figure(rows, columns, size=(3.6 * columns + 0.3, 2.8 * rows + 0.5))
+    figure, panels = new_figure(rows, columns, size=(3.6 * columns + 0.3, 2.8 * rows + 0.5), sharex=True)
     for ax, (name, error) in zip(panels, headline.items(), strict=False):
         for (label, members), colour in zip(curves.items(), palette(len(curves)), strict=True):
             _draw(ax, members, across, name, error, color=colour, label=literal(label))
+        ax.tick_params(labelbottom=True)
         ax.set(xlabel=literal(across), ylabel=LABELS.get(name) or literal(name))
     for ax in panels[len(headline) :]:
         ax.set_axis_off()
