@@ -24,6 +24,7 @@ COMMANDS = {
 }
 _ON_RANKS = ("run", "resume", "sweep")
 _EXIT_INTERRUPTED = 130
+_LONGEST_MESSAGE = 2000
 
 
 class _Parser(argparse.ArgumentParser):
@@ -113,4 +114,7 @@ def _run(words: list[str]) -> int:
 
 
 def _say(kind: str, message: object) -> None:
-    print(f"mpiswarm: {kind}: {message}\n", end="", file=sys.stderr, flush=True)
+    # A message may quote a value of any length. Its cause comes first, and its cure last.
+    if len(text := str(message)) > _LONGEST_MESSAGE:
+        text = f"{text[: _LONGEST_MESSAGE // 2]} ... {text[-_LONGEST_MESSAGE // 2 :]}"
+    print(f"mpiswarm: {kind}: {text}\n", end="", file=sys.stderr, flush=True)

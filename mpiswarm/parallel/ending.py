@@ -1,14 +1,16 @@
 """Ending all ranks when one fails alone, since the others would wait for it for ever."""
 
 import atexit
+import builtins
 import math
 import os
 import sys
 import threading
 import time
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import wraps
 from types import ModuleType, TracebackType
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -81,14 +83,34 @@ class _Exit(SystemExit):
         vars(self)["code"] = value
 
 
+def _noting_status(leave: Callable[..., NoReturn]) -> Callable[..., None]:
+    """Return an exit function that raises `_Exit` for a failure."""
+
+    @wraps(leave)
+    def noting(*args: Any, **options: Any) -> None:
+        try:
+            leave(*args, **options)
+        except SystemExit as leaving:
+            # A thread ends quietly only on a SystemExit proper.
+            if not leaving.code or threading.current_thread() is not threading.main_thread():
+                raise
+            raise _Exit(leaving.code) from None
+
+    return noting
+
+
 class _Guard:
-    """Stands before the earlier `sys.excepthook` and `sys.exit` of this process."""
+    """Stands before the earlier `sys.excepthook` and exit functions of this process."""
 
     def __init__(self) -> None:
         self.meeting: Intracomm | None = None
         self._process = os.getpid()
         self._earlier_hook, sys.excepthook = sys.excepthook, self._on_exception
-        self._earlier_exit, sys.exit = sys.exit, self._exit
+        script = sys.modules["__main__"]
+        places = [(script, name) for name, value in vars(script).items() if value is sys.exit]
+        for module, name in (*places, (sys, "exit"), (builtins, "exit"), (builtins, "quit")):
+            if hasattr(module, name):
+                setattr(module, name, _noting_status(getattr(module, name)))
         atexit.register(self._on_exit)
 
     def _mpi(self) -> ModuleType | None:
@@ -117,15 +139,6 @@ class _Guard:
                 self._earlier_hook(kind, error, trace)
         finally:
             self._leave_together()
-
-    def _exit(self, status: Any = None, /) -> NoReturn:
-        try:
-            self._earlier_exit(status)
-        except SystemExit as leaving:
-            # A thread ends quietly only on a SystemExit proper.
-            if not leaving.code or threading.current_thread() is not threading.main_thread():
-                raise
-            raise _Exit(leaving.code) from None
 
     def _on_exit(self) -> None:
         mpi, status = self._mpi(), _Exit.uncaught_status

@@ -209,7 +209,7 @@ def test_a_copied_job_works_in_the_copy_and_its_report_keeps_their_log(slurm, co
     for name in ("run", "analysis"):
         job = slurm.output("sbatch", "--parsable", f"run.job/{name}.sbatch", cwd=copy).strip()
         assert slurm.end_of(job) == ("COMPLETED", "0:0", 0), log.read_text()
-        assert "mem=800M" in slurm.show(job)["TRES"]
+        assert slurm.show(job)["NumCPUs"] == "4"
     assert (copy / "run.html").exists() and not (tmp_path / "a/run.h5").exists()
     assert log.read_text().count("so it works there") == 2
 

@@ -101,9 +101,13 @@ def _species(rows: Rows) -> tuple[IntArray | None, tuple[str, ...]]:
         else:
             problem = f"species is {column.text(row)}; use names, or whole numbers below {MOST_SPECIES}"
         raise InputError(f"{rows.place(int(row))}: {problem}")
+    spellings: dict[str, str] = {}
     for number, name in enumerate(column.words):
         try:
             label("species", name)
+            # A and a are a usual pair of names; Prey and prey are a slip.
+            if len(name) > 1 and (other := spellings.setdefault(name.casefold(), name)) != name:
+                raise InputError(f"species {name} differs from {other} only in letter case; spell it one way")
         except InputError as error:
             hint = ", and save the file as UTF-8" if "\ufffd" in name else ""
             raise InputError(f"{rows.place(int(np.argmax(values == number)))}: {error}{hint}") from None

@@ -66,6 +66,7 @@ BROKEN = {
     'a,x,y,phi\n"b\nc",1,2,3\nd,1,2,e\n': "line 4: phi is 'e'",
     "x,y,phi,species\n1,2,3,a\n1,2,3,\n": "line 3: species is missing",
     "x,y,phi,species\n1,2,3,1\n1,2,3,0.5\n": "line 3: species is 0.5",
+    "x,y,phi,species\n1,2,3,prey\n1,2,3,Prey\n": "line 3: species Prey differs from prey only in",
     "x,y,phi,species\n1,2,3,-1\n": "line 2: species is -1",
     "x,y,phi,species\n1,2,3,a\n1,2,3,b/c\n": "line 3: species: 'b/c' cannot be a name",
     "x,y,phi,species\n1,2,3,Räuber\n": "line 2: .* save the file as UTF-8",

@@ -62,15 +62,16 @@ def test_commands_that_only_read_ignore_a_launcher(tmp_path):
     commands = [
         ["info", str(DATA / "format_v1.h5")],
         ["status", str(DATA / "sweep-v1")],
+        ["verify", str(DATA / "sweep-v2/grid/points/00000.h5")],
         ["init", "flock", "-o", "c.toml"],
         ["job", "c.toml", "-o", "c.h5"],
-        *([name, "--wrong"] for name in ("info", "status", "init", "job", "wrong")),
+        *([name, "--wrong"] for name in ("info", "status", "verify", "init", "job", "wrong")),
     ]
     text = f"""
         import sys
         from mpiswarm.cli import main
         statuses = [main(words) for words in {commands}]
-        assert statuses == [0] * 4 + [2] * 5 and "mpi4py.MPI" not in sys.modules, statuses
+        assert statuses == [0] * 5 + [2] * 6 and "mpi4py.MPI" not in sys.modules, statuses
     """
     variables = {"PMI_SIZE": "4", "OMPI_COMM_WORLD_SIZE": "4", "SLURM_STEP_NUM_TASKS": "4", "PMIX_RANK": "1"}
     done = run_program([sys.executable, "-c", textwrap.dedent(text)], env=variables, cwd=tmp_path)
@@ -85,8 +86,12 @@ def test_an_exception_on_one_rank_reaches_the_earlier_hook_and_ends_all():
     assert done.returncode != 0 and "my hook" in done.stderr and "notes.txt" in done.stderr
 
 
-def test_a_failing_exit_on_one_rank_ends_all():
-    done = script("if team.rank == 1: sys.exit('no such sample')\nteam.allgather(None)")
+@pytest.mark.parametrize("name", ["sys.exit", "exit", "leave"])
+def test_a_failing_exit_on_one_rank_ends_all(name):
+    hasty = (
+        "from sys import exit as leave\nfrom mpiswarm.parallel import ending\nending._MEETING_SECONDS = 0\n"
+    )
+    done = script(f"if team.rank == 1: {name}('no such sample')\nteam.allgather(None)", before=hasty)
     assert done.returncode != 0 and "no such sample" in done.stderr and "rank 1 exited" in done.stderr
 
 

@@ -287,3 +287,7 @@ def test_a_damaged_or_newer_directory_is_refused(tmp_path, old, new, message):
     (tmp_path / "sweep.json").write_text((DATA / "sweep-v1/sweep.json").read_text().replace(old, new))
     with pytest.raises(InputError, match=message):
         open_sweep(tmp_path)
+
+
+def test_choices_take_any_letter_case(config, tmp_path):
+    assert command("RUN", config, "-o", tmp_path / "run.h5", "--progress", "None") == 0
