@@ -16,13 +16,16 @@ import mpiswarm
 from mpiswarm import Config, InputError, StepWarning
 from mpiswarm.bridge import checks, resolve
 from mpiswarm_analysis.growth.fitting import fit_exponential, standard_error
-from mpiswarm_analysis.growth.seeding import MAX_PARTICLES, Wave, fitted_to
+from mpiswarm_analysis.growth.scaling import MAX_PARTICLES, fitted_to, turned_by
+from mpiswarm_analysis.growth.seeding import Wave
 from mpiswarm_analysis.growth.stepping import stepped_growth_rate
 from mpiswarm_analysis.space.arrays import FloatArray
-from mpiswarm_analysis.theory import MeanField, hydrodynamics, mean_field, spectrum
+from mpiswarm_analysis.theory import MeanField, hydrodynamics, spectrum
 from mpiswarm_analysis.theory.diagram import Progress
-from mpiswarm_analysis.theory.kinetic import State
-from mpiswarm_analysis.theory.medium import ComplexArray
+from mpiswarm_analysis.theory.medium import ComplexArray, beyond_the_paper
+from mpiswarm_analysis.theory.mixture import Mixture, medium_of
+from mpiswarm_analysis.theory.modes import State
+from mpiswarm_analysis.theory.states import disordered, state_of
 from mpiswarm_analysis.theory.workers import mapper, one_thread
 
 _SAMPLES = 30
@@ -35,6 +38,7 @@ class Growth:
     """The measured rate of one mode at one density scale, beside what the theories predict.
 
     `stepped_growth_rate` is the kinetic rate for Euler steps of length `dt`: the limit of high density.
+    Only the paper's law has a `hydrodynamic_growth_rate`; for others it is NaN.
     Errors are bootstrap standard errors over the `pairs` of runs. The fit covers the times up to `until`, and
     is not `resolved` if the mode sank into the noise at once. `amplitude` and `amplitude_error` (len(time),)
     are the modulus of the ensemble's mean, in units of the seeded amplitude.
@@ -98,7 +102,7 @@ def measure_growth(
 
     Each measurement runs `pairs` pairs of twins, of about `particles` particles, in a box that fits the wave.
     The configuration gives the model, the density, the time step and the seed. By default a run lasts until
-    the mode should have changed 3.5-fold, and at most for 1.5 times the persistence time s0² / d_phi.
+    the mode should have changed 3.5-fold, and at most for 1.5 times the persistence time 1 / d_r.
     """
     config = resolve(config)
     checks.whole("pairs", pairs, 3, 10**5)
@@ -119,12 +123,13 @@ def measure_growth(
     ]
     with mapper(workers) as apply:
         series = iter(list(progress(apply(partial(_run_pair, amplitude), runs), "pairs of runs", len(runs))))
-    fluid = hydrodynamics(config)
+    fluid = None if beyond_the_paper(config) else hydrodynamics(config)
     results = []
     for experiment in experiments:
         amplitudes = np.array(list(islice(series, pairs)))
         wave, time = experiment.wave, np.array(experiment.steps) * config.run.dt
         fit = fit_exponential(time, amplitudes, np.random.default_rng(seed))
+        hydrodynamic = fluid.eigenvalues(wave.k, wave.angle, state=state)[0].real if fluid else math.nan
         results.append(
             Growth(
                 k=wave.k,
@@ -133,8 +138,8 @@ def measure_growth(
                 kinetic_growth_rate=experiment.sigma.real,
                 stepped_growth_rate=experiment.stepped,
                 kinetic_frequency=abs(experiment.sigma.imag),
-                hydrodynamic_growth_rate=float(fluid.eigenvalues(wave.k, wave.angle, state=state)[0].real),
-                hydrodynamic_valid=fluid.valid,
+                hydrodynamic_growth_rate=float(hydrodynamic),
+                hydrodynamic_valid=fluid is not None and fluid.valid,
                 n=experiment.config.system.count,
                 pairs=pairs,
                 dt=config.run.dt,
@@ -167,9 +172,9 @@ def _plan(
     modes = spectrum(config, k, angle, state=state)
     if not modes.converged:
         raise InputError(f"the kinetic mode at k = {k:g} does not converge; raise model.d_phi or lower k")
-    sigma, model, dt = complex(modes.eigenvalues[0]), config.model, config.run.dt
+    sigma, medium, dt = complex(modes.eigenvalues[0]), medium_of(config), config.run.dt
     if duration is None:
-        duration = 1 / max(abs(sigma.real) / 1.25, model.d_phi / model.s0**2 / 1.5)
+        duration = 1 / max(abs(sigma.real) / 1.25, medium.diffusion / 1.5)
     last = round(min(checks.positive("duration", duration) / dt, 2**53))
     if last < _FEWEST_STEPS:
         raise InputError(
@@ -178,8 +183,10 @@ def _plan(
     # The phase must turn by well under π between samples, or the frequency would alias.
     samples = min(last, max(_SAMPLES, math.ceil(abs(sigma.imag) * duration)))
     steps = tuple(round(last * i / samples) for i in range(samples + 1))
-    wave = Wave.leading(modes, k, angle, mean_field(config) if state == "auto" else MeanField(0.0, 0.0))
+    even = disordered(medium) if state != "auto" and isinstance(medium, Mixture) else MeanField(0.0, 0.0)
+    wave = Wave.leading(modes, k, angle, state_of(medium) if state == "auto" else even)
     stepped = stepped_growth_rate(config, k, angle, wave.state.ordered, modes.truncation)
+    config = turned_by(config, angle)
     return [
         _Experiment(fitted_to(config, k, scale, particles), scale, wave, sigma, stepped, steps)
         for scale in scales
@@ -190,7 +197,8 @@ def _run_pair(amplitude: float, run: tuple[_Experiment, tuple[int, ...]]) -> Com
     """Return half the difference between the amplitudes of two twins, over the seeded amplitude."""
     experiment, seed = run
     rng = np.random.default_rng(seed)
-    system = replace(experiment.config.system, seed=int(rng.integers(2**63)))
+    # Twins share their noise. Its seed is new, so no other pair and no earlier run has the same.
+    system = replace(experiment.config.system, seed=int(rng.integers(2**63)), same_noise=True)
     series = []
     for start in experiment.wave.twins(system, amplitude, rng):
         # The result states what the step costs, which says more than a warning from each run would.

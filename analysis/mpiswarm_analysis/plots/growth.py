@@ -13,9 +13,9 @@ from matplotlib.ticker import LogLocator, NullLocator
 from mpiswarm import Config
 from mpiswarm_analysis.growth import Growth
 from mpiswarm_analysis.plots.style import COLOURS, GREY, axes, new_figure
-from mpiswarm_analysis.plots.theory import GROWTH_LABEL, draw_dispersion, wavenumbers_around
-from mpiswarm_analysis.theory import dispersion, hydrodynamics
-from mpiswarm_analysis.theory.kinetic import State
+from mpiswarm_analysis.plots.theory import GROWTH_LABEL, draw_dispersion, fluid_of, wavenumbers_around
+from mpiswarm_analysis.theory import dispersion
+from mpiswarm_analysis.theory.modes import State
 
 _MOST_LABELS = 6
 
@@ -24,9 +24,9 @@ def draw_measured_dispersion(
     config: Config, results: Sequence[Growth], ax: Axes | None = None, state: State = "auto"
 ) -> Axes:
     """Draw the rates at one angle against k, with a colour for each density scale."""
-    k = wavenumbers_around(config, 0.8 * max(result.k for result in results), 120)
+    k = wavenumbers_around(config, 0.8 * max(result.k for result in results), 120 if fluid_of(config) else 50)
     curves = dispersion(config, k, results[0].angle, state=state)
-    ax = draw_dispersion(curves, hydrodynamics(config), ax, state)
+    ax = draw_dispersion(curves, fluid_of(config), ax, state)
     for scale, colour in zip(sorted({result.scale for result in results}), cycle(COLOURS[1:]), strict=False):
         _rates(
             ax,

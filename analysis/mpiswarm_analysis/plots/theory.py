@@ -11,7 +11,12 @@ from mpiswarm import Config
 from mpiswarm_analysis.plots.style import COLOURS, GREY, axes, new_figure
 from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory import Dispersion, Hydrodynamics, Mode, dispersion, hydrodynamics
-from mpiswarm_analysis.theory.kinetic import MAX_WAVENUMBER, State
+from mpiswarm_analysis.theory.kinetic import perturbed
+from mpiswarm_analysis.theory.medium import beyond_the_paper
+from mpiswarm_analysis.theory.mixture import medium_of
+from mpiswarm_analysis.theory.modes import MAX_WAVENUMBER, State
+from mpiswarm_analysis.theory.states import state_of
+from mpiswarm_analysis.theory.wording import describe_order
 
 GROWTH_LABEL = r"growth rate Re $\sigma$"
 
@@ -42,15 +47,16 @@ def draw_dispersion(
 
 
 def draw_k_plane(grid: Dispersion, ax: Axes | None = None) -> Axes:
-    """Draw the growth rate over all directions, from angles that span [0, π/2], or from one if isotropic."""
+    """Draw the growth rate over all directions, from angles up to π/2 or π, or from one if isotropic."""
     ax = axes(ax)
     if len(grid.angle) == 1:
         angle = np.linspace(0, 2 * math.pi, 181)
         rates = np.repeat(grid.growth_rate, len(angle), axis=1)
     else:
-        half = np.concatenate([grid.angle, math.pi - grid.angle[-2::-1]])
+        half, rates = grid.angle, grid.growth_rate
+        if half[-1] < math.pi:
+            half, rates = np.concatenate([half, math.pi - half[-2::-1]]), np.hstack([rates, rates[:, -2::-1]])
         angle = np.concatenate([half, math.pi + half[1:]])
-        rates = np.hstack([grid.growth_rate, grid.growth_rate[:, -2::-1]])
         rates = np.hstack([rates, rates[:, 1:]])
     kx, ky = np.outer(grid.k, np.cos(angle)), np.outer(grid.k, np.sin(angle))
     bottom = min(rates.min(), -1e-12)
@@ -73,25 +79,36 @@ def wavenumbers_around(config: Config, k: float, points: int) -> FloatArray:
     return np.asarray(end * np.linspace(1e-3, 1, points) ** 1.3)
 
 
+def fluid_of(config: Config, large_system: bool = False) -> Hydrodynamics | None:
+    """Return the hydrodynamic theory to draw, if the law has one."""
+    return None if beyond_the_paper(config) else hydrodynamics(config, large_system=large_system)
+
+
 def plot_stability(
     config: Config, mode: Mode, *, state: State = "auto", large_system: bool = False
 ) -> Figure:
     """Return σ(k), its frequency and the k plane, with `mode` marked."""
-    fluid = hydrodynamics(config, large_system=large_system)
-    ordered = fluid.is_ordered(state)
-    angles = sorted({0.0, math.pi / 2, mode.angle}) if ordered else [0.0]
-    curves = dispersion(config, wavenumbers_around(config, mode.k, 120), angles, state=state)
+    fluid, kinetic = fluid_of(config, large_system), perturbed(medium_of(config), state)
+    angles = sorted({0.0, math.pi / 2, mode.angle}) if kinetic.span else [0.0]
+    curves = dispersion(config, wavenumbers_around(config, mode.k, 120 if fluid else 60), angles, state=state)
     figure, (growth, frequency, plane) = new_figure(1, 3, size=(11.5, 3.6), width_ratios=(1, 1, 1.1))
     draw_dispersion(curves, fluid, growth, state)
     growth.plot(mode.k, mode.growth_rate, "ko", markersize=4, clip_on=False)
     growth.legend(fontsize=8, edgecolor="none", framealpha=0.9)
     frequency.plot(curves.k, curves.frequency, ".", markersize=2)  # points, since the leading branch changes
     frequency.set(xlim=growth.get_xlim(), xlabel="$k$", ylabel=r"frequency |Im $\sigma$|")
-    if ordered:
-        fan = np.linspace(0, math.pi / 2, 13)
-        curves = dispersion(config, wavenumbers_around(config, mode.k, 36), fan, state=state)
+    if kinetic.span:
+        curves = dispersion(config, wavenumbers_around(config, mode.k, 36), kinetic.angles(13), state=state)
     draw_k_plane(curves, plane).plot(mode.k * math.cos(mode.angle), mode.k * math.sin(mode.angle), "ko", ms=4)
+    title, medium = f"{'Ordered' if kinetic.ordered else 'Disordered'} state", kinetic.medium
+    if kinetic.ordered and not fluid:
+        found = state_of(medium)
+        title = f"The state is {describe_order(found.symmetry, found.rotation)}"
+    if math.isnan(medium.kappa):
+        plane.set(xlabel="$k_x$", ylabel="$k_y$")
+        for text in growth.get_legend().get_texts():
+            text.set_text(text.get_text().replace("heading", "x axis"))
     figure.suptitle(
-        rf"{'Ordered' if ordered else 'Disordered'} state, $\kappa$ = {fluid.kappa:.4g}", fontsize=11
+        title + (rf", $\kappa$ = {medium.kappa:.4g}" if abs(medium.kappa) > 0 else ""), fontsize=11
     )
     return figure

@@ -10,15 +10,16 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from scipy.ndimage import zoom
 
-from mpiswarm_analysis.plots.style import COLOURS, axes, new_figure
+from mpiswarm_analysis.plots.style import COLOURS, GREY, axes, literal, new_figure
 from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory import CriticalLines, PhaseDiagram, kappa_bound
-from mpiswarm_analysis.theory.kinetic import KINDS
+from mpiswarm_analysis.theory.modes import KINDS
 from mpiswarm_analysis.theory.plane import Lines, Plane
 
 SYMBOLS = {
     "model.s0": "$s_0$",
     "model.d_phi": r"$D_\varphi$",
+    "model.d_r": "$D_r$",
     "model.l_c": "$l_c$",
     "model.l_s": "$l_s$",
     "model.mu_r": r"$\mu_r$",
@@ -27,6 +28,7 @@ SYMBOLS = {
     "system.n": "$N$",
     "system.box": "$L$",
     "density": r"$\rho_0$",
+    "system.density": r"$\rho_0$",
 }
 _CLASSES = {
     "stable, disordered": "#F4F4F4",
@@ -37,7 +39,10 @@ _CLASSES = {
     "polar, finite-wavelength": "#56B4E9",
     "nematic, long-wave": "#EBC9DC",
     "nematic, finite-wavelength": "#CC79A7",
+    "higher-order, long-wave": "#D9CFEA",
+    "higher-order, finite-wavelength": "#8E77BF",
 }
+_HATCHES = {"rotating state": "///", "order never settles": "xxx"}
 
 
 def draw_lines(lines: Lines, ax: Axes, **style: Any) -> None:
@@ -90,14 +95,22 @@ def draw_modes(diagram: PhaseDiagram, ax: Axes) -> list[Patch]:
         if point.unstable:
             codes[j, i] = 2 + 2 * KINDS.index(str(point.kind)) + (point.band != "long-wave")
         elif not point.outside:
-            codes[j, i] = point.polar_order > 0
+            codes[j, i] = point.symmetry != "disordered"
     colours = ListedColormap(list(_CLASSES.values()))
     ax.pcolormesh(diagram.plane.x, diagram.plane.y, codes, cmap=colours, vmin=-0.5, vmax=len(_CLASSES) - 0.5)
     doubtful = np.argwhere(diagram.field("converged") == 0)
     if len(doubtful):
         x, y = diagram.plane.x[doubtful[:, 1]], diagram.plane.y[doubtful[:, 0]]
         ax.plot(x, y, "kx", markersize=3, label="not converged")
-    return [Patch(color=c, label=name) for code, (name, c) in enumerate(_CLASSES.items()) if code in codes]
+    patches = [Patch(color=c, label=name) for code, (name, c) in enumerate(_CLASSES.items()) if code in codes]
+    regions = np.abs(diagram.field("rotation")) > 0, diagram.field("symmetry", object) == "unsteady"
+    for (name, hatch), region in zip(_HATCHES.items(), regions, strict=True):
+        if region.any():
+            style: dict[str, Any] = {"hatch": hatch, "edgecolor": GREY, "linewidth": 0}
+            cells = np.ma.masked_array(codes, ~region)
+            ax.pcolor(diagram.plane.x, diagram.plane.y, cells, cmap=ListedColormap(["none"]), **style)
+            patches.append(Patch(fill=False, label=name, **style))
+    return patches
 
 
 def draw_growth_rates(diagram: PhaseDiagram, ax: Axes) -> None:
@@ -117,7 +130,8 @@ def plot_phase_diagram(diagram: PhaseDiagram, lines: CriticalLines) -> Figure:
     figure, (left, right) = new_figure(1, 2, size=(8.6, 4.8), sharey=True)
     patches = draw_modes(diagram, left)
     draw_growth_rates(diagram, right)
-    patches.append(draw_validity(lines, right))
+    if np.isfinite(lines.fields["lambda_4"]).any():
+        patches.append(draw_validity(lines, right))
     for ax, title in ((left, "Fastest kinetic mode"), (right, "Its growth rate")):
         draw_kinetic_boundary(diagram, draw_critical_lines(lines, ax))
         span(diagram.plane, ax).set_title(title, fontsize=10)
@@ -127,10 +141,15 @@ def plot_phase_diagram(diagram: PhaseDiagram, lines: CriticalLines) -> Figure:
     return figure
 
 
+def axis_label(key: str) -> str:
+    """Return a key's symbol, or else its name as plain text."""
+    return SYMBOLS.get(key) or literal(key.removeprefix("model.parameters."))
+
+
 def span(plane: Plane, ax: Axes) -> Axes:
     """Give axes the limits and labels of a plane, and a logarithmic scale where its values are so spaced."""
-    ax.set(xscale=_scale(plane.x), xlim=plane.x[[0, -1]], xlabel=SYMBOLS[plane.x_key])
-    ax.set(yscale=_scale(plane.y), ylim=plane.y[[0, -1]], ylabel=SYMBOLS[plane.y_key])
+    ax.set(xscale=_scale(plane.x), xlim=plane.x[[0, -1]], xlabel=axis_label(plane.x_key))
+    ax.set(yscale=_scale(plane.y), ylim=plane.y[[0, -1]], ylabel=axis_label(plane.y_key))
     return ax
 
 

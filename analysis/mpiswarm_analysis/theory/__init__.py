@@ -1,4 +1,4 @@
-"""The theory of Großmann, Schimansky-Geier and Romanczuk (2013), for the configuration of a simulation.
+"""Mean field and linear stability of any law, and the hydrodynamics of the paper's.
 
     state = mean_field(config)                  # .kappa, .polar_order, .nematic_order, .distribution(angle)
     mode = fastest_mode(config)                 # .unstable, .growth_rate, .frequency, .wavelength, .kind
@@ -7,13 +7,14 @@
     lines = critical_lines(config, ("model.mu_a", xs), ("model.mu_m", ys))
     diagram = phase_diagram(config, ("model.mu_a", xs), ("model.mu_m", ys))
 
-`mpiswarm_analysis.plots.theory_diagram` draws the last two on any axes. A configuration without noise, or
-with normalised forces, raises `OutsideTheory`, which is an `InputError`.
+`mpiswarm_analysis.plots.theory_diagram` draws the last two on any axes. A configuration that a theory does
+not cover raises `OutsideTheory`, which is an `InputError`. `at_time` takes one instant of a schedule.
 """
 
+from mpiswarm.bridge import at_time
 from mpiswarm_analysis.theory.diagram import PhaseDiagram, phase_diagram
 from mpiswarm_analysis.theory.fastest import fastest_box_mode, fastest_mode
-from mpiswarm_analysis.theory.homogeneous import MeanField, mean_field
+from mpiswarm_analysis.theory.homogeneous import MeanField
 from mpiswarm_analysis.theory.hydrodynamic import (
     Hydrodynamics,
     HydrodynamicVerdict,
@@ -21,9 +22,6 @@ from mpiswarm_analysis.theory.hydrodynamic import (
     kappa_bound,
 )
 from mpiswarm_analysis.theory.kinetic import (
-    Dispersion,
-    Mode,
-    Spectrum,
     dispersion,
     force_matrix,
     kinetic_mode,
@@ -31,8 +29,10 @@ from mpiswarm_analysis.theory.kinetic import (
 )
 from mpiswarm_analysis.theory.lines import CriticalLines, Landmarks, critical_lines, landmarks
 from mpiswarm_analysis.theory.medium import OutsideTheory
+from mpiswarm_analysis.theory.modes import Dispersion, Mode, Spectrum
 from mpiswarm_analysis.theory.moments import temperature_tensor, three_field_eigenvalues, three_field_rates
 from mpiswarm_analysis.theory.plane import PARAMETERS
+from mpiswarm_analysis.theory.states import mean_field
 
 __all__ = [
     "PARAMETERS",
@@ -46,6 +46,7 @@ __all__ = [
     "OutsideTheory",
     "PhaseDiagram",
     "Spectrum",
+    "at_time",
     "critical_lines",
     "dispersion",
     "fastest_box_mode",

@@ -111,10 +111,10 @@ def harmonics(g: Angular, orders: int, columns: int) -> ComplexArray:
     panels = max(panels, 2 * math.ceil(math.pi * (orders + 4) / _RADIANS_A_PANEL))
     # A switch such as v = 0 lies at an alpha that moves with theta, which adds to the phase in theta.
     parts = np.ceil(np.diff(edges) * (columns + orders + 4) / _RADIANS_A_PANEL).astype(int)
-    fine = [np.linspace(*edges[i : i + 2], count, endpoint=False) for i, count in enumerate(parts)]
+    fine = [np.linspace(edges[i], edges[i + 1], count, endpoint=False) for i, count in enumerate(parts)]
     theta, weight = (part.ravel() for part in gauss(np.append(np.concatenate(fine), edges[-1])))
-    inner = g.over_alpha(theta, panels, orders)[0]
+    inner, size = g.over_alpha(theta, panels, orders)
     table = (inner.T * weight) @ np.exp(1j * np.outer(theta, np.arange(-columns, columns + 1)))
     for part in (table.real, table.imag):
-        part[np.abs(part) < 1e-13 * np.abs(table).max()] = 0.0
+        part[np.abs(part) < 1e-13 * size * weight.mean()] = 0.0
     return np.asarray(table)

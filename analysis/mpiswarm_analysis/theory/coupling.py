@@ -41,11 +41,14 @@ _UNSEPARATED_TOLERANCE = 1e-6
 _POWERS_OF_I = np.array([1, 1j, -1, -1j])
 
 
-def check_covered(law: Law, *, steady: bool = True, uniform: bool = True, noisy: bool = True) -> None:
+def check_covered(
+    law: Law, *, steady: bool = True, uniform: bool = True, noisy: bool = True, integrable: bool = True
+) -> None:
     """Raise `OutsideTheory`, with the reason, if mean field does not describe a law.
 
-    It never covers `normalize`, nor a torque that is not finite or not integrable. The linear theory also
-    needs a law that is `steady` in time, `uniform` in space and `noisy`; a solver may waive those.
+    It never covers `normalize`, nor a torque that is not `integrable`, which any use of a `Coupling` also
+    checks. The linear theory needs a law that is `steady` in time, `uniform` in space and `noisy` too; a
+    solver may waive those.
     """
     if law.normalize:
         raise OutsideTheory(
@@ -67,7 +70,7 @@ def check_covered(law: Law, *, steady: bool = True, uniform: bool = True, noisy:
                 f"model.d_phi = model.d_r = 0{whose} lies outside the theory, which needs noise to damp the "
                 "high angular modes; give a noise above 0"
             )
-        for other in range(law.kinds):
+        for other in range(law.kinds if integrable else 0):
             Coupling(law, own, other).uniform(2)
 
 
@@ -105,8 +108,6 @@ class Coupling:
         self._speeds, self._l_s = (law.s0[own], law.s0[other]), law.l_s
         curves = [entry for matrix in law.values.values() if isinstance(entry := matrix[own][other], Curve)]
         self._knots = np.unique([0.0, law.l_s, *(r for curve in curves for r in curve.r if r < law.l_s)])
-        self.breaks = self._knots
-        """The distances at which the torque may have a kink or a jump."""
         self._products = [
             product for term in law.terms for f, g in separated(*term) for product in self._resolved(f, g)
         ]
@@ -136,6 +137,21 @@ class Coupling:
         ]
         return np.asarray(np.where(order < 0, (-1.0) ** order * matrix.conj(), matrix))
 
+    def envelope(self, columns: int) -> FloatArray:
+        """Return for n = 0..columns a rough A_n such that |M_mn| stays below A_n k^(-3/2) for short waves."""
+        total = np.zeros(columns + 1)
+        for radial, factors in self._products:
+            r = gauss(radial.edges)[0][..., None]
+            # Near r = 0 a torque may diverge, but only waves too short to matter would notice.
+            size = (np.abs(radial.values) / np.sqrt(np.maximum(r, self._l_s / 100))).max(axis=(0, 1))
+            total += (size[:, None] * np.abs(_tables(factors, 8, columns)[..., columns:]).max(axis=1)).max(0)
+        return total
+
+    @property
+    def shortest_length(self) -> float:
+        """The finest scale on which the torque varies with distance."""
+        return min((float(np.diff(radial.edges).min()) for radial, _ in self._products), default=self._l_s)
+
     def _rule(self, fineness: int) -> list[tuple[FloatArray, FloatArray]]:
         """Return each product's nodes r and its weights of f dr, for waves up to k l_s = 8 `fineness`."""
         if fineness not in self._rules:
@@ -152,7 +168,6 @@ class Coupling:
         """Yield r f(r) on panels, with a last axis over the angular factors that go with it."""
         cuts = [tree for part in (f, g) for tree in switches(part) if not tree.names & ANGLES]
         edges = np.unique(np.concatenate([self._knots, *(self._zeros(tree) for tree in cuts)]))
-        self.breaks = np.union1d(self.breaks, edges)
 
         def radial(r: FloatArray) -> FloatArray:
             values = r * self._value(f, r)

@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 from mpiswarm import Config, InputError
 from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory.fastest import Search
-from mpiswarm_analysis.theory.homogeneous import polar_order_at
 from mpiswarm_analysis.theory.hydrodynamic import Hydrodynamics
-from mpiswarm_analysis.theory.kinetic import Kinetic
+from mpiswarm_analysis.theory.kinetic import perturbed
 from mpiswarm_analysis.theory.medium import Medium
+from mpiswarm_analysis.theory.mixture import Mixture
 from mpiswarm_analysis.theory.plane import Axis, Lines, Plane
+from mpiswarm_analysis.theory.states import NoSteadyState, state_of
 from mpiswarm_analysis.theory.workers import mapper, one_thread
 
 Progress = Callable[[Iterable[Any], str, int], Iterable[Any]]
@@ -30,7 +31,8 @@ _BATCH = 8
 class Point:
     """Both theories at one point. The kinetic entries are those of the fastest `Mode`.
 
-    A point that is no valid model, or lies outside the theory, has only the reason: `outside`.
+    A point that is no valid model, or lies outside the theory, has only the reason: `outside`. `symmetry`
+    is that of the `MeanField`, or "unsteady" if order never settles; the mode is then the disordered state's.
     """
 
     kappa: float = np.nan
@@ -46,6 +48,9 @@ class Point:
     hydrodynamic_unstable: bool | None = None
     hydrodynamic_valid: bool | None = None
     outside: str | None = None
+    symmetry: str | None = None
+    nematic_order: float = np.nan
+    rotation: float = np.nan
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +96,7 @@ def phase_diagram(
 
         flat = stage("points", _point, [(a, b) for b in plane.y for a in plane.x])
         if all(point.outside for point in flat):
-            plane.point(plane.x[-1], plane.y[-1])  # raises, with the reason
+            _search(plane.point(plane.x[-1], plane.y[-1])[0])  # raises, with the reason
         rows = tuple(tuple(flat[start : start + len(plane.x)]) for start in range(0, len(flat), len(plane.x)))
         diagram = PhaseDiagram(plane, rows, (), in_box)
         edges = _crossed_edges(diagram)
@@ -104,20 +109,31 @@ def _batch(work: Callable[..., Any], items: list[Any]) -> list[Any]:
     return [work(*item) for item in items]
 
 
-def _search(medium: Medium) -> Search:
-    return Search(Kinetic(medium), rough=True)
+def _search(medium: Medium | Mixture) -> Search:
+    try:
+        return Search(perturbed(medium), rough=True)
+    except NoSteadyState:
+        return Search(perturbed(medium, "disordered"), rough=True)
+
+
+def _order(medium: Medium | Mixture) -> dict[str, Any]:
+    try:
+        state = state_of(medium)
+    except NoSteadyState:
+        return {"symmetry": "unsteady"}
+    return {name: getattr(state, name) for name in ("polar_order", "symmetry", "nematic_order", "rotation")}
 
 
 def _point(plane: Plane, in_box: bool, x: float, y: float) -> Point:
     try:
         medium, edges = plane.point(x, y)
+        mode = _search(medium).fastest_in(edges) if in_box else _search(medium).fastest()
     except InputError as error:
         return Point(outside=str(error))
-    mode = _search(medium).fastest_in(edges) if in_box else _search(medium).fastest()
-    verdict = Hydrodynamics.of(medium).verdict()
+    verdict = Hydrodynamics.of(medium).verdict() if isinstance(medium, Medium) else None
     return Point(
         kappa=medium.kappa,
-        polar_order=polar_order_at(medium.kappa),
+        **_order(medium),
         unstable=mode.unstable,
         growth_rate=mode.growth_rate,
         frequency=mode.frequency,
@@ -126,8 +142,8 @@ def _point(plane: Plane, in_box: bool, x: float, y: float) -> Point:
         kind=mode.kind,
         band=mode.band,
         converged=mode.converged,
-        hydrodynamic_unstable=verdict.unstable,
-        hydrodynamic_valid=verdict.valid,
+        hydrodynamic_unstable=verdict.unstable if verdict else None,
+        hydrodynamic_valid=verdict.valid if verdict else None,
     )
 
 
@@ -150,7 +166,10 @@ def _crossed_edges(diagram: PhaseDiagram) -> list[list[tuple[FloatArray, FloatAr
 def _crossing(plane: Plane, in_box: bool, stable: FloatArray, unstable: FloatArray) -> FloatArray:
     for _ in range(_BISECTIONS):
         middle = (stable + unstable) / 2
-        medium, edges = plane.point(*middle)
-        grows = _search(medium).fastest_in(edges).unstable if in_box else _search(medium).grows()
+        try:
+            medium, edges = plane.point(*middle)
+            grows = _search(medium).fastest_in(edges).unstable if in_box else _search(medium).grows()
+        except InputError:
+            break
         stable, unstable = (stable, middle) if grows else (middle, unstable)
     return (stable + unstable) / 2

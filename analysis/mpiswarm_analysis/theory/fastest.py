@@ -1,17 +1,16 @@
 """The fastest kinetic mode over all wavevectors, and over those that fit a box."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
-from mpiswarm import Config, Curve
+from mpiswarm import Config
 from mpiswarm.bridge import checks
 from mpiswarm_analysis.space.arrays import FloatArray
-from mpiswarm_analysis.theory.kinetic import MAX_WAVENUMBER, TOLERANCE, Kinetic, Mode, State, finer
+from mpiswarm_analysis.theory.kinetic import perturbed
 from mpiswarm_analysis.theory.lattice import fastest_in_box
-from mpiswarm_analysis.theory.linearised import ACROSS
-from mpiswarm_analysis.theory.medium import Medium
+from mpiswarm_analysis.theory.mixture import Mixture, medium_of
+from mpiswarm_analysis.theory.modes import MAX_WAVENUMBER, TOLERANCE, Mode, Perturbed, State
 from mpiswarm_analysis.theory.peaks import Peak, Rates, Scan, geometric
 from mpiswarm_analysis.theory.workers import one_thread
 
@@ -26,19 +25,20 @@ class Search:
     size. Either way the rate that is reported is converged afresh at the wavevector that was found.
     """
 
-    def __init__(self, kinetic: Kinetic, *, rough: bool = False) -> None:
+    def __init__(self, kinetic: Perturbed, *, rough: bool = False) -> None:
         self.kinetic, self.rough = kinetic, rough
         self._tolerance, self._precision = (1e-4, 2e-2) if rough else (TOLERANCE, 1e-4)
         k = wavenumbers(kinetic, rough)
-        angles = np.linspace(0, ACROSS, 5 if rough else 10) if kinetic.ordered else np.zeros(1)
+        angles, finer = kinetic.angles(5 if rough else 10), kinetic.finer
+        last = min(_MAX_SCAN_TRUNCATION, kinetic.last_truncation * 2 // 3)
         truncation = kinetic.first_truncation(float(k[-1]))
-        truncation = min(truncation if rough else finer(truncation), _MAX_SCAN_TRUNCATION)
+        truncation = min(truncation if rough else finer(truncation), last)
         while True:
             self.scan = Scan.of(kinetic.operator(truncation).growth_rates, k, angles, kinetic.rounding)
             self.settled = self._settled(kinetic.operator(finer(truncation)).growth_rates)
-            if self.settled or truncation == _MAX_SCAN_TRUNCATION:
+            if self.settled or truncation == last:
                 break
-            truncation = min(finer(truncation), _MAX_SCAN_TRUNCATION)
+            truncation = min(finer(truncation), last)
         self.truncation = truncation
 
     def grows(self) -> bool:
@@ -48,6 +48,9 @@ class Search:
     def fastest(self) -> Mode:
         """Return the fastest mode. In a stable state that is the conserved density, at k = 0."""
         peak = self.scan.fastest(self._precision)
+        if peak is not None and isinstance(self.kinetic.medium, Mixture):
+            uniform = Peak(0.0, 0.0, float(self.scan.rates(np.zeros(1), np.zeros(1))[0, 0]))
+            peak = max(peak, uniform, key=lambda candidate: candidate.rate)
         if peak is not None and (mode := self._mode(peak)).unstable:
             return mode
         return Mode(
@@ -66,7 +69,7 @@ class Search:
         """Return the fastest mode that fits a box, or the one that decays most slowly."""
         top = self.scan.fastest(self._precision)
         peaks = ([top] if top else []) + self.scan.summits()[:3]
-        return self._mode(fastest_in_box(self.scan, peaks, edges, heading))
+        return self._mode(fastest_in_box(self.scan, peaks, edges, self.kinetic.to_heading(heading)))
 
     def _mode(self, peak: Peak) -> Mode:
         mode = self.kinetic.mode(peak.k, peak.angle, self._tolerance)
@@ -90,36 +93,30 @@ class Search:
         return True
 
 
-def wavenumbers(kinetic: Kinetic, rough: bool = False) -> FloatArray:
+def wavenumbers(kinetic: Perturbed, rough: bool = False) -> FloatArray:
     """Return the wavenumbers to scan: geometric for long waves, then even steps that resolve the force."""
-    medium, model = kinetic.medium, kinetic.medium.model
+    medium = kinetic.medium
     step, ratio = (0.5, 2.5) if rough else (0.25, 1.5)
     # Long waves are longer than the force's range and than the path on which the heading relaxes.
-    relaxation = medium.diffusion * min(1.0, max(abs(medium.kappa / 2 - 1), 1e-3))
-    low = 0.01 * min(1.0, relaxation * model.l_s / model.s0)
-    high = _last_wavenumber(kinetic) * model.l_s
+    relaxation = medium.diffusion * min(1.0, max(abs(medium.onset / 2 - 1), 1e-3))
+    low = 0.01 * min(1.0, relaxation * medium.l_s / medium.speed)
+    high = _last_wavenumber(kinetic) * medium.l_s
     even = np.arange(2 * step, min(high, 10.0) + step / 2, step)
     long = geometric(low, even[0], max(ratio, (even[0] / low) ** (1 / 30)))
     short = geometric(even[-1], high, 1 + step / 5)[1:] if high > 10 else np.empty(0)
-    return np.concatenate([long, even, short]) / model.l_s
+    return np.concatenate([long, even, short]) / medium.l_s
 
 
-def _last_wavenumber(kinetic: Kinetic) -> float:
+def _last_wavenumber(kinetic: Perturbed) -> float:
     """Return the k beyond which no faster mode is looked for.
 
     The force of a wave falls off as k^(-3/2), while streaming smears the wave out at a rate ∝ k. The scan
     goes on until streaming wins, and at most through the first lobes of the finest feature of the force.
     """
-    medium, model = kinetic.medium, kinetic.medium.model
-
-    def size(mu: float | Curve) -> float:
-        return max(map(abs, mu.value)) if isinstance(mu, Curve) else abs(mu)
-
-    selective = model.s0 * (size(model.mu_a) + size(model.mu_m)) * math.sqrt(model.l_s)
-    turning = math.pi * medium.density / model.s0 * (size(model.mu_r) * math.sqrt(model.l_c) + selective)
-    smearing = model.s0 / (2 * max(1.0, kinetic.concentration))
-    limit = min(12 / medium.shortest_length, MAX_WAVENUMBER / 2 / model.l_s)
-    return float(max(7.5 / model.l_s, min((turning / smearing) ** 0.4, limit)))
+    medium = kinetic.medium
+    smearing = medium.speed / (2 * max(1.0, kinetic.concentration))
+    limit = min(12 / medium.shortest_length, MAX_WAVENUMBER / 2 / medium.l_s)
+    return float(max(7.5 / medium.l_s, min((medium.short_wave_turning / smearing) ** 0.4, limit)))
 
 
 @one_thread()
@@ -128,7 +125,7 @@ def fastest_mode(config: Config, *, state: State = "auto") -> Mode:
 
     In a stable state it is the conserved density: k = 0, a growth rate of 0, and `unstable` false.
     """
-    return Search(Kinetic(Medium.of(config), state)).fastest()
+    return Search(perturbed(medium_of(config), state)).fastest()
 
 
 @one_thread()
@@ -137,5 +134,5 @@ def fastest_box_mode(config: Config, heading: float = 0.0, *, state: State = "au
 
     `heading` is the angle between the flock and the box's x axis. It does not matter in a disordered state.
     """
-    search = Search(Kinetic(Medium.of(config), state))
+    search = Search(perturbed(medium_of(config), state))
     return search.fastest_in(config.system.edges, checks.number("heading", heading))

@@ -1,4 +1,4 @@
-"""The homogeneous stationary states of the nonlinear Fokker-Planck equation."""
+"""The homogeneous state, and its closed form for the paper's law."""
 
 import math
 from collections.abc import Callable
@@ -9,24 +9,50 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.special import i0e, i1e
 
-from mpiswarm import Config
 from mpiswarm_analysis.space.arrays import FloatArray
-from mpiswarm_analysis.theory.medium import Medium
 
 CRITICAL_KAPPA = 2.0
 
 
 @dataclass(frozen=True)
+class SpeciesOrder:
+    """One species in a homogeneous state. `heading` is its angle to the whole, or NaN if it has none."""
+
+    density: float
+    polar_order: float
+    nematic_order: float
+    heading: float
+
+
+@dataclass(frozen=True)
 class MeanField:
-    """The homogeneous state that is stable against homogeneous perturbations: ordered where κ > 2."""
+    """The homogeneous state that is stable against homogeneous perturbations.
+
+    Polar order grows out of disorder where `kappa` is above 2.
+    """
 
     kappa: float
     polar_order: float
 
     @property
     def ordered(self) -> bool:
-        """Whether the state has a mean heading."""
+        """Whether some headings are likelier than others."""
         return self.polar_order > 0
+
+    @property
+    def symmetry(self) -> str:
+        """The kind of order: "disordered", "polar", "nematic", or such as "4-fold"."""
+        return "polar" if self.ordered else "disordered"
+
+    @property
+    def rotation(self) -> float:
+        """The rate at which the whole state turns, anticlockwise."""
+        return 0.0
+
+    @property
+    def species(self) -> dict[str, "SpeciesOrder"]:
+        """The order of each species of a mixture."""
+        return {}
 
     @property
     def nematic_order(self) -> float:
@@ -38,12 +64,6 @@ class MeanField:
         x = self.kappa * self.polar_order
         exponent = -2 * x * np.sin(np.asarray(angle, dtype=np.float64) / 2) ** 2
         return np.asarray(np.exp(exponent) / (2 * math.pi * i0e(x)))
-
-
-def mean_field(config: Config) -> MeanField:
-    """Return κ, Φ and the distribution of headings that mean-field theory gives for a configuration."""
-    kappa = Medium.of(config).kappa
-    return MeanField(kappa, polar_order_at(kappa))
 
 
 def polar_order_at(kappa: float) -> float:

@@ -16,8 +16,8 @@ from mpiswarm import Config
 from mpiswarm.bridge import checks
 from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory.homogeneous import CRITICAL_KAPPA, polar_order_at
-from mpiswarm_analysis.theory.kinetic import State
 from mpiswarm_analysis.theory.medium import ComplexArray, Medium
+from mpiswarm_analysis.theory.modes import State
 from mpiswarm_analysis.theory.peaks import Peak, Scan, geometric
 
 XI = ("xi_1", "xi_2", "xi_3", "xi_4", "xi_5")

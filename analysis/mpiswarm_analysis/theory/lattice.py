@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
-from mpiswarm_analysis.space.arrays import FloatArray
+from mpiswarm_analysis.theory.medium import ComplexArray
 from mpiswarm_analysis.theory.peaks import Peak, Scan
 
 _WINDOW = 150
@@ -20,9 +20,12 @@ def fastest_in_box(scan: Scan, peaks: list[Peak], edges: tuple[float, float], he
     high on the interpolated scan are tried.
     """
     isotropic = len(scan.angles) == 1
-    k, angle = _wavevectors(peaks, edges, heading, float(scan.k[-1]))
+    vectors = _wavevectors(peaks, edges, heading, float(scan.k[-1]))
+    k, angle = np.abs(vectors), np.angle(vectors) % math.pi
     if isotropic:
         angle = np.zeros_like(k)
+    elif scan.angles[-1] < math.pi:  # A mirror symmetry leaves one quadrant.
+        angle = np.arctan2(np.abs(vectors.imag), np.abs(vectors.real))
     _, distinct = np.unique(np.round(np.log(k) + 1j * angle, 11), return_index=True)
     k, angle = k[distinct], angle[distinct]
 
@@ -46,8 +49,8 @@ def fastest_in_box(scan: Scan, peaks: list[Peak], edges: tuple[float, float], he
 
 def _wavevectors(
     peaks: list[Peak], edges: tuple[float, float], heading: float, largest: float
-) -> tuple[FloatArray, FloatArray]:
-    """Return lengths up to `largest`, and angles to the heading folded into [0, π/2]."""
+) -> ComplexArray:
+    """Return wavevectors up to the length `largest`, with the heading as the real axis."""
     steps = [2 * math.pi / edge for edge in edges]
     counts = [math.ceil(largest / step) for step in steps]
     centres = [0j]
@@ -59,5 +62,4 @@ def _wavevectors(
         for c in centres
     ]
     vectors = np.ravel(windows) * np.exp(-1j * heading)
-    vectors = vectors[(vectors != 0) & (np.abs(vectors) <= largest)]
-    return np.abs(vectors), np.arctan2(np.abs(vectors.imag), np.abs(vectors.real))
+    return np.asarray(vectors[(vectors != 0) & (np.abs(vectors) <= largest)])

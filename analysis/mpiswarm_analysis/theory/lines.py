@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike
 from mpiswarm import Config, InputError
 from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory.hydrodynamic import TRANSPORT, Hydrodynamics
-from mpiswarm_analysis.theory.medium import Medium
+from mpiswarm_analysis.theory.medium import Medium, beyond_the_paper
+from mpiswarm_analysis.theory.mixture import Mixture
 from mpiswarm_analysis.theory.plane import Axis, Lines, Plane
 
 _FIELDS = (*TRANSPORT, "kappa", "band_criterion")
+_POINTS_OF_ANY_LAW = 31
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +23,7 @@ class CriticalLines:
 
     `fields` maps each transport coefficient, `kappa` and `band_criterion` to an array of shape
     (len(plane.y), len(plane.x)), NaN where the theory does not apply. Their signs are the sign regions.
+    Other laws than the paper's have only `kappa`, and as `lambda_1` the rate at which uniform order grows.
     """
 
     plane: Plane
@@ -28,7 +31,7 @@ class CriticalLines:
 
     @property
     def order(self) -> Lines:
-        """λ1 = 0, that is κ = 2: the onset of collective motion."""
+        """λ1 = 0, that is κ = 2: the onset of order."""
         return self.plane.zeros(self.fields["lambda_1"])
 
     @property
@@ -44,14 +47,24 @@ class CriticalLines:
         return self.plane.zeros(ordered)
 
 
+def line_fields(medium: Medium | Mixture) -> dict[str, float]:
+    """Return the entries of `CriticalLines.fields` at one point."""
+    if isinstance(medium, Medium):
+        theory = Hydrodynamics.of(medium)
+        return {name: getattr(theory, name) for name in _FIELDS}
+    growth = np.nan if medium.driven else medium.uniform_rate(medium.first_harmonic).real
+    return dict.fromkeys(_FIELDS, np.nan) | {"kappa": medium.kappa, "lambda_1": growth}
+
+
 def critical_lines(config: Config, x: Axis, y: Axis, *, points: int = 101) -> CriticalLines:
     """Return the critical lines over the region that two axes span, traced on `points` values a side."""
-    plane = Plane.of(config, x, y).refined(points)
+    plane = Plane.of(config, x, y)
+    plane = plane.refined(min(points, _POINTS_OF_ANY_LAW) if beyond_the_paper(plane.config) else points)
     table = np.full((len(_FIELDS), len(plane.y), len(plane.x)), np.nan)
     for j, i in np.ndindex(table.shape[1:]):
         with suppress(InputError):
-            theory = Hydrodynamics.of(plane.point(plane.x.item(i), plane.y.item(j))[0])
-            table[:, j, i] = [getattr(theory, name) for name in _FIELDS]
+            known = line_fields(plane.point(plane.x.item(i), plane.y.item(j))[0])
+            table[:, j, i] = [known[name] for name in _FIELDS]
     if np.isnan(table).all():
         plane.point(plane.x[-1], plane.y[-1])  # raises, with the reason
     return CriticalLines(plane, dict(zip(_FIELDS, table, strict=True)))

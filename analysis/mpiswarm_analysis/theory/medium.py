@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpiswarm import Config, Curve, InputError, Model
-from mpiswarm.bridge import resolve, strength_at
+from mpiswarm.bridge import resolve, scheduled_keys, strength_at
 from mpiswarm_analysis.space.arrays import FloatArray
 
 ComplexArray = NDArray[np.complex128]
@@ -18,12 +18,37 @@ SMALLEST_NOISE = 1e-30
 
 
 class OutsideTheory(InputError):
-    """A valid simulation that the theory does not describe: no noise, or normalised forces."""
+    """A valid simulation that a theory does not describe. The message says why."""
+
+
+def check_steady(config: Config) -> None:
+    """Refuse a model that changes in time."""
+    if keys := scheduled_keys(config):
+        raise OutsideTheory(
+            f"{', '.join(keys)} change{'s' * (len(keys) == 1)} in time, and the theory describes one "
+            "instant; choose it with --at T, or with at_time(config, t) in Python"
+        )
+
+
+def beyond_the_paper(config: Config) -> str | None:
+    """Return why the paper's closed forms and hydrodynamics do not apply, or None if they do."""
+    model = config.model
+    for key, value in (
+        ("model.torque", model.torque),
+        ("model.turn", model.turn),
+        ("system.species", config.system.species),
+    ):
+        if value is not None:
+            return (
+                "the paper's hydrodynamics and closed forms are derived for one species with the selective "
+                f"law alone, and this model has {key}"
+            )
+    return None
 
 
 @dataclass(frozen=True)
 class Medium:
-    """An infinite system with the equations of motion `model` and the mean density ρ0."""
+    """An infinite system with the paper's equations of motion `model` and the mean density ρ0."""
 
     model: Model
     density: float
@@ -43,7 +68,21 @@ class Medium:
     @classmethod
     def of(cls, config: Config) -> "Medium":
         """Return the medium of a configuration, counting the start file where `system.n` is absent."""
-        return cls(config.model, resolve(config).system.density)
+        config = resolve(config)
+        check_steady(config)
+        if reason := beyond_the_paper(config):
+            raise OutsideTheory(f"{reason}; the kinetic theory covers any law")
+        return cls(config.model, config.system.density)
+
+    @property
+    def l_s(self) -> float:
+        """The range of the force."""
+        return self.model.l_s
+
+    @property
+    def speed(self) -> float:
+        """The particles' speed s0."""
+        return float(self.model.s0)
 
     @property
     def diffusion(self) -> float:
@@ -55,6 +94,11 @@ class Medium:
         """The coupling κ = (π ρ0 s0² / 2 d_phi) ∫ r (mu_m - mu_a) dr."""
         r, alignment, _ = self.selective()
         return float(math.pi * self.density / (2 * self.diffusion) * (alignment @ r))
+
+    @property
+    def onset(self) -> float:
+        """The largest coupling of any kind of order, which here is κ."""
+        return self.kappa
 
     def selective(self, k: float = 0.0) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Return nodes r in (l_c, l_s), and the weights of (mu_m - mu_a) dr and of (mu_m + mu_a) dr.
@@ -71,6 +115,17 @@ class Medium:
         model = self.model
         r, weight = _rule(0.0, model.l_c, _knots(model.mu_r), math.ceil(k * model.l_c))
         return r, weight * strength_at(model.mu_r, r)
+
+    @property
+    def short_wave_turning(self) -> float:
+        """A rough bound on k^(3/2) times the rate at which a short wave turns the particles."""
+        model = self.model
+
+        def size(mu: float | Curve) -> float:
+            return max(map(abs, mu.value)) if isinstance(mu, Curve) else abs(mu)
+
+        selective = model.s0 * (size(model.mu_a) + size(model.mu_m)) * math.sqrt(model.l_s)
+        return math.pi * self.density / model.s0 * (size(model.mu_r) * math.sqrt(model.l_c) + selective)
 
     @property
     def shortest_length(self) -> float:

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory.hydrodynamic import Hydrodynamics, fastest_first
-from mpiswarm_analysis.theory.kinetic import State
 from mpiswarm_analysis.theory.medium import ComplexArray
+from mpiswarm_analysis.theory.modes import State
 
 
 def three_field_rates(

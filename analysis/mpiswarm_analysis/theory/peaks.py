@@ -1,6 +1,6 @@
 """The maxima of a growth rate over the plane of wavevectors.
 
-Mirror symmetry and the reality of the density leave one quadrant, so angles run from 0 to π/2.
+The density is real, so angles run from 0 to π, and with a mirror symmetry only to π/2.
 """
 
 import math

@@ -1,15 +1,19 @@
 """A plane of two parameters around a configuration."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 from contourpy import contour_generator
 from numpy.typing import ArrayLike
 
-from mpiswarm import Config, InputError
-from mpiswarm.bridge import checks, resolve
+from mpiswarm import Config, InputError, override
+from mpiswarm.bridge import checks, law_of, resolve
+from mpiswarm.config.values import stated
 from mpiswarm_analysis.space.arrays import FloatArray
-from mpiswarm_analysis.theory.medium import Medium
+from mpiswarm_analysis.theory.medium import Medium, beyond_the_paper, check_steady
+from mpiswarm_analysis.theory.mixture import Mixture
 
 Axis = tuple[str, ArrayLike]
 """A parameter and its values, such as `("model.mu_a", np.linspace(-1, 1, 21))`."""
@@ -17,9 +21,23 @@ Axis = tuple[str, ArrayLike]
 Lines = tuple[FloatArray, ...]
 """Polylines, each of shape (points, 2)."""
 
-_MODEL = ("s0", "d_phi", "l_c", "l_s", "mu_r", "mu_a", "mu_m")
-PARAMETERS = (*(f"model.{name}" for name in _MODEL), "system.n", "system.box", "density")
-"""What a plane can vary. `density` changes the number of particles and leaves the box."""
+_OF_PAIRS = ("mu_r", "mu_a", "mu_m")
+_MODEL = ("s0", "d_phi", "d_r", "l_c", "l_s", *_OF_PAIRS)
+_DENSITIES = ("density", "system.density")
+PARAMETERS = (*(f"model.{name}" for name in _MODEL), "system.n", "system.box", *_DENSITIES)
+"""What a plane can vary for the paper's law. Other laws add their parameters, and mixtures their species."""
+
+
+def parameters_of(config: Config) -> tuple[str, ...]:
+    """Return every key that a plane around a configuration can vary."""
+    model, species = config.model, config.system.species_names
+    selective = ("model.l_c", *(f"model.{name}" for name in _OF_PAIRS))
+    own = [f"model.parameters.{name}" for name in model.parameters]
+    keys = [*own, *(key for key in PARAMETERS if model.torque is None or key not in selective)]
+    by_pair = [key for key in keys if key in (*own, *selective[1:])]
+    by_species = ("model.s0", "model.d_phi", "model.d_r", "system.species", *by_pair)
+    keys += [f"{key}.{name}" for key in by_species for name in species]
+    return (*keys, *(f"{key}.{name}.{other}" for key in by_pair for name in species for other in species))
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,20 +53,51 @@ class Plane:
     @classmethod
     def of(cls, config: Config, x: Axis, y: Axis) -> "Plane":
         """Check two axes, and sort their values."""
-        (x_key, x_values), (y_key, y_values) = _axis(*x), _axis(*y)
-        if x_key == y_key or {x_key, y_key} == {"system.n", "density"}:
+        config = resolve(config)
+        (x_key, x_values), (y_key, y_values) = _axis(config, *x), _axis(config, *y)
+        keys = {x_key, y_key}
+        noises = {"model.d_phi", "model.d_r"} == {".".join(key.split(".")[:2]) for key in keys}
+        if x_key == y_key or noises or keys in ({"system.n", "density"}, set(_DENSITIES)):
             raise InputError(f"{x_key} and {y_key} are the same parameter; vary two different ones")
-        return cls(resolve(config), x_key, x_values, y_key, y_values)
+        if "system.n" in keys and any(key.startswith("system.species.") for key in keys):
+            raise InputError("system.n is the sum of system.species; vary system.density instead")
+        return cls(config, x_key, x_values, y_key, y_values)
 
-    def point(self, x: float, y: float) -> tuple[Medium, tuple[float, float]]:
+    def point(self, x: float, y: float) -> tuple[Medium | Mixture, tuple[float, float]]:
         """Return the medium and the box's edges at any point, also between those of the grid."""
-        values = {self.x_key: x, self.y_key: y}
-        changes = {key.removeprefix("model."): v for key, v in values.items() if key.startswith("model.")}
-        other = {key: checks.positive(key, v) for key, v in values.items() if not key.startswith("model.")}
+        values = {self.x_key: float(x), self.y_key: float(y)}
+        config = _changed(self.config, {key: v for key, v in values.items() if key.startswith("model.")})
+        check_steady(config)
+        densities, edges = self._sizes(values)
+        if beyond_the_paper(config):
+            return Mixture(law_of(config), densities), edges
+        return Medium(config.model, densities[0]), edges
+
+    def _sizes(self, values: Mapping[str, float]) -> tuple[list[float], tuple[float, float]]:
+        """Return each species' density and the edges. What the configuration states is kept, if it can be."""
         system = self.config.system
-        edges = (other["system.box"],) * 2 if "system.box" in other else system.edges
-        density = other.get("density", other.get("system.n", system.count) / (edges[0] * edges[1]))
-        return Medium(replace(self.config.model, **changes), density), edges  # type: ignore[arg-type]
+        counts = [
+            checks.non_negative(key := f"system.species.{name}", values.get(key, count))
+            for name, count in (system.species or {"": system.count}).items()
+        ]
+        given = {
+            key.removeprefix("system."): checks.positive(key, value)
+            for key, value in values.items()
+            if key in ("system.n", "system.box", *_DENSITIES)
+        }
+        total = checks.positive("the sum of system.species", sum(counts))
+        if any(key.startswith("system.species.") for key in values):
+            given["n"] = total
+        kept = ["box"] * stated(system.box) + ["n"] * (stated(system.n) or system.species is not None)
+        kept += ["density"] * stated(system.density)
+        known = list(dict.fromkeys([*given, *kept, "box", "n"]))[:2]
+        edges = (given["box"],) * 2 if "box" in given else system.edges
+        n, density = given.get("n", total), given.get("density", system.density)
+        if "box" not in known:
+            edges = (math.sqrt(n / density),) * 2
+        elif "density" not in known:
+            density = n / (edges[0] * edges[1])
+        return [density * (count / total) for count in counts], edges
 
     def refined(self, points: int) -> "Plane":
         """Return the same region with at least `points` values a side, spaced like the present ones."""
@@ -65,11 +114,22 @@ class Plane:
         return tuple(np.asarray(line, dtype=np.float64) for line in found)
 
 
-def _axis(key: str, values: ArrayLike) -> tuple[str, FloatArray]:
-    if f"model.{key}" in PARAMETERS or f"system.{key}" in PARAMETERS:
-        key = f"model.{key}" if key in _MODEL else f"system.{key}"
-    if key not in PARAMETERS:
-        raise InputError(f"the theory does not depend on {key}; {checks.suggestion(key, PARAMETERS)}")
+def _changed(config: Config, changes: Mapping[str, float]) -> Config:
+    """Return a configuration with keys of its model changed; quickly, if none of them is nested."""
+    if any(key.count(".") > 1 for key in changes):
+        return override(config, dict(sorted(changes.items())))
+    flat: dict[str, float | None] = {key.removeprefix("model."): value for key, value in changes.items()}
+    if flat.keys() & {"d_phi", "d_r"}:
+        flat = {"d_phi": None, "d_r": None} | flat
+    return replace(config, model=replace(config.model, **flat))  # type: ignore[arg-type]
+
+
+def _axis(config: Config, key: str, values: ArrayLike) -> tuple[str, FloatArray]:
+    keys = parameters_of(config)
+    whole = (prefix + key for prefix in ("", "model.parameters.", "model.", "system."))
+    key = next((name for name in whole if name in keys), key)
+    if key not in keys:
+        raise InputError(f"the theory does not depend on {key}; {checks.suggestion(key, keys)}")
     listed = list(values) if isinstance(values, range) else values
     distinct = np.unique(checks.numbers(key, listed))
     if len(distinct) < 2:

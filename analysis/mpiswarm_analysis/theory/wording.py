@@ -14,14 +14,54 @@ _WIDTH = 88
 def describe_stability(result: Entries) -> str:
     """Return the text for the object that `stability --json` prints."""
     fluid = result["hydrodynamic"]
-    heading = (
-        f"Density {result['density']:.4g}, kappa = {result['kappa']:.4g} (order sets in at 2), "
-        f"mean-field polar order {result['polar_order']:.4g}."
-    )
     sentences = [_kinetic(result), _in_box(result), _hydrodynamic(result)]
-    coefficients = ", ".join(f"{name}={fluid[name]:.4g}" for name in TRANSPORT)
-    parts = [heading, "", *(fill(text, _WIDTH) for text in sentences if text), "", _table(result), ""]
-    return "\n".join([*parts, fill(coefficients, _WIDTH).replace("=", " = ")])
+    parts = [*_state(result), "", *(fill(text, _WIDTH) for text in sentences if text), "", _table(result)]
+    if fluid:
+        coefficients = ", ".join(f"{name}={fluid[name]:.4g}" for name in TRANSPORT)
+        parts += ["", fill(coefficients, _WIDTH).replace("=", " = ")]
+    return "\n".join(parts)
+
+
+def describe_order(symmetry: str, rotation: float) -> str:
+    """Return such as "polar, and turns clockwise at the rate 0.2"."""
+    sense = "anticlockwise" if rotation > 0 else "clockwise"
+    return f"{symmetry}, and turns {sense} at the rate {abs(rotation):.4g}" if rotation else symmetry
+
+
+def _state(result: Entries) -> list[str]:
+    start, uniform = f"Density {result['density']:.4g}", result["uniform"]
+    if math.isfinite(result["kappa"]):
+        order = "order" if result["hydrodynamic"] else "polar order"
+        start += f", kappa = {result['kappa']:.4g} ({order} sets in at 2)"
+    if result["hydrodynamic"]:
+        return [f"{start}, mean-field polar order {result['polar_order']:.4g}."]
+    sentences = [f"{start}."]
+    if uniform is None:
+        sentences.append("model.turn prefers some headings, so angles count from the x axis.")
+    else:
+        name = {1: "polar order", 2: "nematic order"}.get(
+            uniform["harmonic"], f"{uniform['harmonic']}-fold order"
+        )
+        rate, frequency = uniform["growth_rate"], uniform["frequency"]
+        sentences.append(
+            f"In the disordered state, uniform {name} {'grows' if rate > 0 else 'decays'} at the rate "
+            f"{abs(rate):.4g}{f', with the frequency {frequency:.4g}' if frequency else ''}."
+        )
+    if reason := result["outside"].get("ordered"):
+        sentences.append(f"No ordered state is given: {reason}.")
+    elif result["symmetry"] != "disordered":
+        sentences.append(
+            f"The homogeneous state is {describe_order(result['symmetry'], result['rotation'])}, with polar "
+            f"order {result['polar_order']:.4g} and nematic order {result['nematic_order']:.4g}."
+        )
+    lines = [fill(" ".join(sentences), _WIDTH)]
+    for name, own in result["species"].items():
+        heading = f", heading {round(own.heading, 6) + 0:.3g}" if math.isfinite(own.heading) else ""
+        lines.append(
+            f"  {name}: density {own.density:.4g}, polar order {own.polar_order:.4g}, "
+            f"nematic order {own.nematic_order:.4g}{heading}"
+        )
+    return lines
 
 
 def _kinetic(result: Entries) -> str:
@@ -31,18 +71,25 @@ def _kinetic(result: Entries) -> str:
         return f"{state}, at k = {mode['k']:g}: the leading kinetic mode {fate}."
     if not mode["unstable"]:
         return f"{state} is STABLE in the kinetic theory: every wave decays."
-    direction = f" {_direction(mode['angle'])}" if result["state"] == "ordered" else ""
+    direction = f" {_direction(mode['angle'], result)}" if _directed(result) else ""
+    wave = f"wave of length {mode['wavelength']:.3g}{direction}" if mode["k"] else "mode with k = 0"
     return (
         f"{state} is UNSTABLE in the kinetic theory ({mode['band']}). The fastest mode is a "
-        f"{mode['kind']} wave of length {mode['wavelength']:.3g}{direction}, "
-        f"which grows e-fold in t = {1 / mode['growth_rate']:.3g}."
+        f"{mode['kind']} {wave}, which grows e-fold in t = {1 / mode['growth_rate']:.3g}."
     )
 
 
-def _direction(angle: float) -> str:
-    degrees = round(math.degrees(angle))
-    return {0: "along the heading", 90: "across the heading"}.get(
-        degrees, f"at {degrees} degrees to the heading"
+def _directed(result: Entries) -> bool:
+    """Say whether the direction of a wave matters. On a turning state, each wave has all in turn."""
+    return bool(result["state"] == "ordered" and not result["rotation"])
+
+
+def _direction(angle: float, result: Entries) -> str:
+    degrees = round(math.degrees(angle)) % 180
+    axis = "heading" if result["symmetry"] == "polar" else "axis of order"
+    axis = "x axis" if result["uniform"] is None else axis
+    return {0: f"along the {axis}", 90: f"across the {axis}"}.get(
+        degrees, f"at {degrees} degrees to the {axis}"
     )
 
 
@@ -58,6 +105,8 @@ def _in_box(result: Entries) -> str:
 
 def _hydrodynamic(result: Entries) -> str:
     fluid = result["hydrodynamic"]
+    if fluid is None:
+        return f"No hydrodynamics is given: {result['outside']['hydrodynamic']}."
     name = "Large-system hydrodynamics" if fluid["large_system"] else "Hydrodynamics"
     agreement = "agrees" if fluid["unstable"] == result["kinetic"]["unstable"] else "disagrees"
     validity = (
@@ -86,7 +135,7 @@ def _table(result: Entries) -> str:
 
 def _column(entries: Entries, result: Entries) -> dict[str, str]:
     def number(value: float | None) -> str:
-        return "-" if value is None else f"{value:.4g}"
+        return "-" if value is None or math.isnan(value) else f"{value:.4g}"
 
     k = entries["k"]
     column = {
@@ -96,7 +145,7 @@ def _column(entries: Entries, result: Entries) -> dict[str, str]:
         "frequency": number(entries["frequency"]),
         "k": number(k),
         "wavelength": number(2 * math.pi / k if k else None),
-        "angle (rad)": number(entries["angle"] if result["state"] == "ordered" else None),
+        "angle (rad)": number(entries["angle"] if _directed(result) else None),
         "kind": entries.get("kind", "-"),
         "band": entries.get("band") or "-",
     }

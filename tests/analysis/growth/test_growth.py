@@ -8,7 +8,8 @@ from mpiswarm.config import System, override
 from mpiswarm_analysis import theory
 from mpiswarm_analysis.growth import measure_growth, scale_density
 from mpiswarm_analysis.growth.fitting import fit_exponential
-from mpiswarm_analysis.growth.seeding import Wave, fitted_to
+from mpiswarm_analysis.growth.scaling import fitted_to
+from mpiswarm_analysis.growth.seeding import Wave
 from mpiswarm_analysis.growth.stepping import stepped_growth_rate
 
 
@@ -44,7 +45,7 @@ def test_the_twins_carry_the_eigenvector_with_opposite_signs(point, k, angle):
         np.exp(1j * (k * frame.position[:, :1] + n * (frame.angle[:, None] + angle))).mean(axis=0)
         for frame in twins
     )
-    assert plus - minus == pytest.approx(0.1 * wave.right[modes.truncation + n], abs=2e-3)
+    assert plus - minus == pytest.approx(0.1 * wave.right[0, modes.truncation + n], abs=2e-3)
     assert [wave.amplitude(frame) for frame in twins] == pytest.approx([0.1, -0.1], abs=0.025)
     assert np.exp(1j * twins[0].angle).mean() == pytest.approx(
         state.polar_order * np.exp(-1j * angle), abs=0.01

@@ -51,3 +51,9 @@ def as_formula(config):
         parameters={name: float(getattr(old, name)) for name in ("l_c", "mu_r", "mu_a", "mu_m")},
     )
     return Config(model=model, system=config.system, run=config.run)
+
+
+def two_species(g, **model):
+    """Return alignment by g[own][other] between two species, each at the density 4."""
+    table = {own: dict(zip("ab", row, strict=True)) for own, row in zip("ab", g, strict=True)}
+    return typed("g * sin(theta)", parameters={"g": table}, species={"a": 400, "b": 400}, **model)

@@ -1,6 +1,7 @@
 """Measure growth rates from particles: seed the leading kinetic mode, run an ensemble, and fit."""
 
 import argparse
+import math
 from collections.abc import Sequence
 
 from mpiswarm import Config, InputError
@@ -10,6 +11,7 @@ from mpiswarm_analysis.growth import Growth, measure_growth
 from mpiswarm_analysis.growth.ensemble import growth_columns
 from mpiswarm_analysis.io.output import note, print_json, progress, write_csv
 from mpiswarm_analysis.theory import fastest_mode
+from mpiswarm_analysis.theory.medium import beyond_the_paper
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--scale",
         default="1",
         metavar="F",
-        help="multiply the density and divide each mu by these, such as 1,10,100 (default 1)",
+        help="multiply the density and divide the torque by these, such as 1,10,100 (default 1)",
     )
     parser.add_argument("--pairs", type=int, default=8, help="pairs of runs for each rate (default 8)")
     parser.add_argument(
@@ -57,6 +59,8 @@ def run(args: argparse.Namespace) -> None:
         print_json({"modes": results})
     else:
         print(_table(results))
+        if reason := beyond_the_paper(config):
+            note(f"no hydrodynamics is given: {reason}")
     if table:
         write_csv(table, growth_columns(results))
         if picture:
@@ -83,11 +87,15 @@ def _wavevectors(args: argparse.Namespace, config: Config) -> tuple[tuple[float,
         raise InputError(
             "no mode grows in this state; give wavenumbers to watch them decay, such as --k 1,2,3"
         )
-    if args.state == "disordered" and mode.k * max(config.system.edges) < 1:
+    if not mode.k or (args.state == "disordered" and mode.k * max(config.system.edges) < 1):
         raise InputError(
             "the fastest mode of the disordered state is uniform; give wavenumbers, such as --k 1,2"
         )
     return (mode.k,), mode.angle
+
+
+def _rate(value: float, remark: str = "") -> str:
+    return f"{value:.4f}{remark}" if math.isfinite(value) else "-"
 
 
 def _table(results: Sequence[Growth]) -> str:
@@ -105,18 +113,21 @@ def _table(results: Sequence[Growth]) -> str:
         )
     ]
     for r in results:
-        within = abs(r.growth_rate - r.stepped_growth_rate) / r.error
+        stepped = math.isfinite(r.stepped_growth_rate)
+        within = abs(r.growth_rate - (r.stepped_growth_rate if stepped else r.kinetic_growth_rate)) / r.error
         rows.append(
             (
                 f"{r.k:.4g}",
                 f"{r.scale:g}",
                 f"{r.growth_rate:.4f} +- {r.error:.4f}",
                 f"{r.kinetic_growth_rate:.4f}",
-                f"{r.stepped_growth_rate:.4f}",
-                f"{r.hydrodynamic_growth_rate:.4f}{'' if r.hydrodynamic_valid else ' (not valid)'}",
+                _rate(r.stepped_growth_rate),
+                _rate(r.hydrodynamic_growth_rate, "" if r.hydrodynamic_valid else " (not valid)"),
                 f"{r.frequency:.3f} +- {r.frequency_error:.3f}",
                 f"{r.kinetic_frequency:.3f}",
-                f"{within:.1f} errors off at this dt" if r.resolved else "lost in noise: add --pairs",
+                f"{within:.1f} errors off{' at this dt' * stepped}"
+                if r.resolved
+                else "lost in noise: add --pairs",
             )
         )
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

@@ -1,6 +1,7 @@
 """Map the stability of the homogeneous state over two parameters, with the critical lines."""
 
 import argparse
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from mpiswarm.bridge import MAX_POINTS, parse_axes, parse_overrides, strength_at
 from mpiswarm_analysis import theory
 from mpiswarm_analysis.cli.commands import theory_options
 from mpiswarm_analysis.io.output import note, print_json, progress, write_csv
+from mpiswarm_analysis.theory.medium import beyond_the_paper
 from mpiswarm_analysis.theory.plane import Axis, Plane
 
 
@@ -20,7 +22,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="KEY=FIRST:LAST:COUNT",
-        help=f"give two: x, then y (default: mu_a and mu_m, 41 x 41). Keys: {', '.join(theory.PARAMETERS)}",
+        help=f"give two: x, then y (default: mu_a and mu_m, 41 x 41). Keys: {', '.join(theory.PARAMETERS)}, "
+        "model.parameters.NAME, and those of one species, such as model.parameters.g.prey.hunter",
     )
     parser.add_argument("--in-box", action="store_true", help="count only the waves that fit the box")
     theory_options.add_results(parser, "phase-diagram.png")
@@ -50,7 +53,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _axes(args: argparse.Namespace, config: Config) -> tuple[Axis, Axis]:
-    if not args.vary:
+    if not args.vary and not beyond_the_paper(config):
         marks, model = theory.landmarks(config), config.model
         r = np.linspace(model.l_c, model.l_s, 50)
         own = max(np.abs(strength_at(mu, r)).max() for mu in (model.mu_a, model.mu_m))
@@ -59,9 +62,11 @@ def _axes(args: argparse.Namespace, config: Config) -> tuple[Axis, Axis]:
         return ("model.mu_a", values), ("model.mu_m", values)
     axes = parse_axes(args.vary)
     if len(axes) != 2:
-        raise InputError(
-            "a diagram needs two --vary, such as --vary model.mu_a=-1:1:41 --vary model.mu_m=-1:1:41"
-        )
+        example = "model.mu_a=-1:1:41 --vary model.mu_m=-1:1:41"
+        if config.model.torque is not None:
+            first = next((f"model.parameters.{name}" for name in config.model.parameters), "system.density")
+            example = f"{first}=0.1:1:15 --vary model.d_r=0.1:1:15"
+        raise InputError(f"a diagram needs two --vary, such as --vary {example}")
     x, y = axes.items()
     plane = Plane.of(config, x, y)
     for key in {plane.x_key, plane.y_key} & parse_overrides(args.set).keys():
@@ -93,8 +98,12 @@ def _as_json(diagram: theory.PhaseDiagram, lines: theory.CriticalLines) -> dict[
 def _summary(diagram: theory.PhaseDiagram) -> str:
     unstable, valid = diagram.field("unstable") == 1, diagram.field("hydrodynamic_valid") == 1
     differing = valid & (unstable != (diagram.field("hydrodynamic_unstable") == 1))
+    fluid = f"Hydrodynamics is valid at {valid.sum()}, and disagrees at {differing.sum()} of those."
+    if reason := beyond_the_paper(diagram.plane.config):
+        kinds = Counter(point.symmetry or "outside the theory" for row in diagram.points for point in row)
+        states = ", ".join(f"{kind} at {count}" for kind, count in kinds.most_common())
+        fluid = f"The homogeneous state is {states}.\nNo hydrodynamics is given: {reason}."
     return (
         f"{unstable.sum()} of {unstable.size} points are unstable in the kinetic theory"
-        f"{', in the box' if diagram.in_box else ''}.\n"
-        f"Hydrodynamics is valid at {valid.sum()}, and disagrees at {differing.sum()} of those."
+        f"{', in the box' if diagram.in_box else ''}.\n{fluid}"
     )

@@ -7,11 +7,21 @@ from pathlib import Path
 from typing import Any
 
 from mpiswarm import Config, InputError
+from mpiswarm.bridge import checks
 from mpiswarm_analysis import theory
 from mpiswarm_analysis.cli.commands import theory_options
 from mpiswarm_analysis.io.output import PICTURES, check_output, note, print_json
+from mpiswarm_analysis.theory.fastest import Search
 from mpiswarm_analysis.theory.hydrodynamic import TRANSPORT, XI
+from mpiswarm_analysis.theory.kinetic import checked_wavenumber, perturbed
+from mpiswarm_analysis.theory.medium import Medium, beyond_the_paper
+from mpiswarm_analysis.theory.mixture import Mixture, medium_of
+from mpiswarm_analysis.theory.modes import State
+from mpiswarm_analysis.theory.states import state_of
 from mpiswarm_analysis.theory.wording import describe_stability
+from mpiswarm_analysis.theory.workers import one_thread
+
+_OF_THE_STATE = ("polar_order", "nematic_order", "symmetry", "rotation", "species")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,11 +49,28 @@ def run(args: argparse.Namespace) -> None:
     config = theory_options.configuration(args)
     if args.output:
         check_output(args.output, inputs=(args.config, config.system.initial), suffixes=PICTURES)
-    if args.k is None:
-        mode = theory.fastest_mode(config, state=args.state)
-    else:
-        mode = theory.kinetic_mode(config, args.k, args.angle or 0.0, state=args.state)
-    result = _result(config, mode, args)
+    reason = beyond_the_paper(config)
+    if reason and args.large_system:
+        raise theory.OutsideTheory(f"{reason}; leave --large-system out")
+    checks.number("--heading", args.heading)
+    with one_thread():
+        medium = medium_of(config)
+        result: dict[str, Any] = {
+            "density": config.system.density,
+            "box": config.system.edges,
+            **_homogeneous(medium, args),
+        }
+        state: State = "disordered" if result["outside"] else args.state
+        kinetic, in_box = perturbed(medium, state), None
+        if args.k is None:
+            search = Search(kinetic)
+            mode, in_box = search.fastest(), _entries(search.fastest_in(config.system.edges, args.heading))
+        else:
+            mode = kinetic.mode(checked_wavenumber(medium, args.k), checks.number("angle", args.angle or 0.0))
+    result |= {"kinetic": _entries(mode), "kinetic_in_box": in_box}
+    result["hydrodynamic"] = None if reason else _hydrodynamic(config, mode, args)
+    if reason:
+        result["outside"]["hydrodynamic"] = reason
     if args.json:
         print_json(result)
     else:
@@ -56,19 +83,42 @@ def run(args: argparse.Namespace) -> None:
         from mpiswarm_analysis.plots.style import save
         from mpiswarm_analysis.plots.theory import plot_stability
 
-        save(plot_stability(config, mode, state=args.state, large_system=args.large_system), args.output)
+        save(plot_stability(config, mode, state=state, large_system=args.large_system), args.output)
         note(f"wrote {args.output}")
 
 
-def _result(config: Config, mode: theory.Mode, args: argparse.Namespace) -> dict[str, Any]:
-    state = theory.mean_field(config)
+def _homogeneous(medium: Medium | Mixture, args: argparse.Namespace) -> dict[str, Any]:
+    """Return the entries on the homogeneous state. Without an ordered one, the disordered is perturbed."""
+    outside, uniform = {}, None
+    entries: dict[str, Any]
+    try:
+        state = state_of(medium)
+        entries = {name: getattr(state, name) for name in _OF_THE_STATE}
+        ordered = state.ordered and args.state == "auto"
+    except theory.OutsideTheory as error:
+        outside["ordered"], ordered = str(error).partition(";")[0], False
+        entries = dict.fromkeys(_OF_THE_STATE, math.nan) | {"symmetry": None, "species": {}}
+        if isinstance(medium, Mixture) and medium.driven:
+            raise
+    if isinstance(medium, Medium):
+        uniform = (1, complex(medium.diffusion * (medium.kappa / 2 - 1)))
+    elif not medium.driven:
+        uniform = (medium.first_harmonic, medium.uniform_rate(medium.first_harmonic))
+    return {
+        "kappa": medium.kappa,
+        **entries,
+        "state": "ordered" if ordered else "disordered",
+        "uniform": uniform
+        and {"harmonic": uniform[0], "growth_rate": uniform[1].real, "frequency": abs(uniform[1].imag)},
+        "outside": outside,
+    }
+
+
+def _hydrodynamic(config: Config, mode: theory.Mode, args: argparse.Namespace) -> dict[str, Any]:
     fluid = theory.hydrodynamics(config, large_system=args.large_system)
     hydrodynamic = {name: getattr(fluid, name) for name in (*XI, *TRANSPORT, "polar_order")}
     hydrodynamic |= asdict(fluid.verdict(args.state)) | {"frequency": None, "large_system": args.large_system}
-    in_box = None
-    if args.k is None:
-        in_box = _entries(theory.fastest_box_mode(config, args.heading, state=args.state))
-    else:
+    if args.k is not None:
         hydrodynamic |= {"k": mode.k, "angle": mode.angle}
     if hydrodynamic["k"] not in (None, math.inf):
         sigma = fluid.eigenvalues(hydrodynamic["k"], hydrodynamic["angle"], state=args.state)[0]
@@ -76,16 +126,7 @@ def _result(config: Config, mode: theory.Mode, args: argparse.Namespace) -> dict
         hydrodynamic["frequency"] = frequency
         if args.k is not None:
             hydrodynamic |= {"growth_rate": sigma.real, "unstable": bool(sigma.real > 1e-12 * fluid.xi_5)}
-    return {
-        "density": config.system.density,
-        "box": config.system.edges,
-        "kappa": state.kappa,
-        "polar_order": state.polar_order,
-        "state": "ordered" if state.ordered and args.state == "auto" else "disordered",
-        "kinetic": _entries(mode),
-        "kinetic_in_box": in_box,
-        "hydrodynamic": hydrodynamic,
-    }
+    return hydrodynamic
 
 
 def _entries(mode: theory.Mode) -> dict[str, Any]:

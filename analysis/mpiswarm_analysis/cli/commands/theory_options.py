@@ -4,18 +4,29 @@ import argparse
 from pathlib import Path
 
 from mpiswarm import Config, load_config, open_run, override
-from mpiswarm.bridge import is_run_file, resolve
+from mpiswarm.bridge import at_time, checks, is_run_file, resolve
 from mpiswarm_analysis.io.output import PICTURES, check_output
 from mpiswarm_analysis.theory.workers import available_cores
 
 
 def add_source(parser: argparse.ArgumentParser) -> None:
-    """Add CONFIG, --set and --json."""
+    """Add CONFIG, --set, --at and --json."""
     parser.add_argument("config", type=Path, metavar="CONFIG", help="a TOML configuration, or a run file")
     parser.add_argument(
         "--set", action="append", default=[], metavar="SECTION.KEY=VALUE", help="override a key; may repeat"
     )
+    add_time(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def add_time(parser: argparse.ArgumentParser) -> None:
+    """Add --at."""
+    parser.add_argument(
+        "--at",
+        type=float,
+        metavar="T",
+        help="for a model with schedules: the time whose values the theory takes",
+    )
 
 
 def add_state(parser: argparse.ArgumentParser) -> None:
@@ -24,7 +35,7 @@ def add_state(parser: argparse.ArgumentParser) -> None:
         "--state",
         choices=("auto", "disordered"),
         default="auto",
-        help="the state to perturb; auto (default) is the ordered one where kappa > 2",
+        help="the state to perturb; auto (default) is the ordered one where there is one",
     )
 
 
@@ -45,11 +56,13 @@ def add_results(parser: argparse.ArgumentParser, default: str) -> None:
 
 
 def configuration(args: argparse.Namespace) -> Config:
-    """Return the configuration that CONFIG and --set give, with its number of particles known."""
-    if not is_run_file(args.config):
-        return resolve(load_config(args.config, args.set))
-    with open_run(args.config) as run:
-        return resolve(override(run.config, args.set))
+    """Return the configuration that CONFIG, --set and --at give, with its number of particles known."""
+    if is_run_file(args.config):
+        with open_run(args.config) as run:
+            config = resolve(override(run.config, args.set))
+    else:
+        config = resolve(load_config(args.config, args.set))
+    return config if args.at is None else at_time(config, checks.non_negative("--at", args.at))
 
 
 def result_paths(args: argparse.Namespace, config: Config) -> tuple[Path | None, Path | None]:
