@@ -35,10 +35,17 @@ def numbers(column: pd.Series, place: Callable[[int], str]) -> FloatArray:
         except ValueError:
             raise InputError(
                 f"{place(int(np.argmax(codes == i)))}: {column.name} is {str(cell)[:40]!r}, not a number; "
-                "correct the cell, or empty it if the value is missing"
+                "write it plainly, with no thousands separator, or empty the cell if the value is missing"
             ) from None
         if isinstance(cell, str):
             marks |= {mark: i for mark in ".," if mark in text and mark not in marks}
+    usual = column.attrs.get("decimal")
+    if usual and len(marks) == 1 and usual not in marks:
+        i = max(marks.values())
+        raise InputError(
+            f"{place(int(np.argmax(codes == i)))}: {column.name} is {cells[i]}, but other numbers have the "
+            f"decimal mark {usual!r}; use one decimal mark, and no thousands separator"
+        )
     if len(marks) == 2:
         early, late = sorted(marks.values())
         raise InputError(

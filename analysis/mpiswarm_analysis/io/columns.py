@@ -59,15 +59,15 @@ class Tracker:
 
 
 _TRACKERS = (
-    Tracker("TrackMate", ("track_id", "position_x", "position_y"), {"id": "track_id"}),
+    Tracker("TrackMate", ("trackid", "positionx", "positiony"), {"id": "track_?id"}),
     Tracker(
         "FastTrack",
         ("xbody", "ybody", "imagenumber"),
-        {"x": "xbody", "y": "ybody", "phi": "tbody"},
+        {"x": "x_?body", "y": "y_?body", "phi": "t_?body"},
         clockwise=True,
     ),
     # TRex's plain X and Y are those of the head.
-    Tracker("TRex", ("x_wcentroid", "y_wcentroid"), {"x": "x_wcentroid", "y": "y_wcentroid"}),
+    Tracker("TRex", ("xwcentroid", "ywcentroid"), {"x": "x_wcentroid", "y": "y_wcentroid"}),
 )
 
 
@@ -87,7 +87,7 @@ def in_degrees(name: str) -> bool | None:
 
 def tracker_of(names: Sequence[str]) -> Tracker | None:
     """Return the program that writes such columns, if they need special treatment."""
-    words = {_parts(name)[0] for name in names}
+    words = {_parts(name)[0].replace("_", "") for name in names}
     return next((tracker for tracker in _TRACKERS if words.issuperset(tracker.marks)), None)
 
 
@@ -109,8 +109,11 @@ def candidates(table: object, names: Sequence[str], chosen: Mapping[str, str]) -
     return found
 
 
-def members(names: Sequence[str]) -> dict[str, dict[str, int]]:
-    """Return the columns of each particle of a wide table, such as x1, y1, x2, y2 or a_x, a_y, b_x, b_y."""
+def members(names: Sequence[str], *, whole: bool = True) -> dict[str, dict[str, int]]:
+    """Return the columns of each particle of a wide table, such as x1, y1, x2, y2 or a_x, a_y, b_x, b_y.
+
+    These are the particles with both coordinates, or unless `whole`, those with only one.
+    """
     groups: dict[str, dict[str, int]] = {}
     for i, name in enumerate(names):
         word = _parts(name)[0]
@@ -123,7 +126,7 @@ def members(names: Sequence[str]) -> dict[str, dict[str, int]]:
                 as_written = re.search(re.escape(who).replace("_", r"[\W_]+") + "(?![a-z])", name, re.I)
                 groups.setdefault(as_written[0] if as_written else who, {}).setdefault(role, i)
                 break
-    return {who: group for who, group in groups.items() if "x" in group and "y" in group}
+    return {who: group for who, group in groups.items() if ("x" in group) + ("y" in group) == 1 + whole}
 
 
 def names_a_position(names: Sequence[str], chosen: Mapping[str, str]) -> bool:

@@ -17,7 +17,7 @@ _PIECE = 1 << 18
 _PANDAS = [int(part) for part in pd.__version__.split(".")[:2]]
 # Larger files are read with the faster of pandas' options, where the first rows allow it.
 _EXACT_BYTES = 1 << 23
-# Before 3.1, pandas rounds the last bit of a float unless it is asked not to, which takes three times as long.
+# Before 3.1, pandas rounds the last bit of a float unless asked not to, which is three times slower.
 _EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS < [3, 1] else {}
 _COUNTING = re.compile(r"(?:-?[1-9][0-9]{0,14}|0)(?:[.,]0)?|nan|None|NA|")
 # Errors of a spreadsheet start like comments, but a row that holds one must not vanish.
@@ -73,7 +73,9 @@ def read_rows(text: Text, header: Header) -> tuple[pd.DataFrame, Callable[[int],
         found = next(islice(_lines(text, header), int(numbers[row]), None), None)
         return f"{text.path}, line {found[0]}" if found else f"{text.path}, row {row + 1}"
 
-    return data.set_axis(header.names, axis=1).reset_index(drop=True), place
+    data = data.set_axis(header.names, axis=1).reset_index(drop=True)
+    data.attrs["decimal"] = header.decimal
+    return data, place
 
 
 def _parse(text: Text, header: Header, width: int, *, exact: bool) -> pd.DataFrame:
@@ -84,7 +86,7 @@ def _parse(text: Text, header: Header, width: int, *, exact: bool) -> pd.DataFra
     return pd.read_csv(
         _Stream(_pieces(text, header)),
         sep=r"\s+" if header.separator == " " else header.separator,
-        decimal=header.decimal,
+        decimal=header.decimal or ".",
         header=None,
         names=range(width),
         dtype={i: "category" for i in header.naming if exact or i not in plain},

@@ -20,7 +20,7 @@ _SEARCHED_LINES, _SEARCHED_BYTES = 1000, 1 << 20
 class Header:
     """The columns' `names`, the header as written, and the first row's `line` and `offset` in the file.
 
-    `naming` are the columns that may hold ids or species.
+    `naming` are the columns that may hold ids or species. `decimal` is empty if the first rows do not tell.
     """
 
     names: list[str]
@@ -56,6 +56,7 @@ def split(line: str, separator: str) -> list[str]:
 def find_header(text: Text, chosen: Mapping[str, str]) -> Header:
     """Return the header of a table. Titles may stand above it, and rows of labels or units below."""
     lines, offsets = _top(text)
+    _join_quoted(lines)
     if not any(line.strip() for line in lines):
         raise InputError(f"{text.path} is empty; it needs a header such as frame,id,x,y and a row for each")
     found: list[tuple[int, list[str]]] = []
@@ -85,19 +86,22 @@ def find_header(text: Text, chosen: Mapping[str, str]) -> Header:
     separator = _separator(rows[0], lines[number], widths, len(names))
     if len(split(rows[0], separator)) == len(names) + 1 and rows[0].startswith('"'):
         names = ["", *names]  # R names its rows, but not their column.
+    unnamed = len(lines[number]) - len(lines[number].rstrip(separator)) if separator != " " else 0
+    names += [""] * min(unnamed, widths[separator] - len(names))
     for line in lines[number + 1 : first]:
         for i, unit in enumerate(split(line, separator)[: len(names)]):
             if in_degrees(f"phi ({unit.strip('()[]')})") is not None and in_degrees(names[i]) is None:
                 names[i] += f" ({unit.strip('()[]')})"
     cells = [cell for row in rows for cell in split(row, separator) if _NUMBER.fullmatch(cell)]
-    comma = any("," in cell for cell in cells) and not any("." in cell for cell in cells)
+    points, commas = (sum(mark in cell for cell in cells) for mark in ".,")
+    decimal = "," if commas > points else "." if points else ""
     roles = candidates(text.path, names, chosen)
     return Header(
         names,
         roles["id"] + roles["species"],
         lines[number].strip(),
         separator,
-        "," if comma else ".",
+        decimal,
         first + 1,
         offsets[first],
     )
@@ -112,6 +116,16 @@ def _top(text: Text) -> tuple[list[str], list[int]]:
         lines.append(normal(decoded(line)).rstrip("\r\n\x1a"))
         offsets.append(offsets[-1] + len(line))
     return lines, offsets
+
+
+def _join_quoted(lines: list[str]) -> None:
+    """Put a row with line breaks in a quoted cell whole into its first line, and empty the others."""
+    for first, line in enumerate(lines):
+        if line.count('"') % 2 and re.search(r'(?:^|[,;\t|])"[^"]*$', line) and not _COMMENT.match(line):
+            closing = (i for i in range(first + 1, min(first + 20, len(lines))) if '"' in lines[i])
+            last = next(closing, first)
+            if re.match(r'[^"]*"(?:$|[,;\t|])', lines[last]):
+                lines[first : last + 1] = [" ".join(lines[first : last + 1]), *[""] * (last - first)]
 
 
 def _ways(line: str) -> list[list[str]]:

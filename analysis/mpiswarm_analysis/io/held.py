@@ -64,6 +64,10 @@ def evened(times: FloatArray, steps: IntArray) -> FloatArray:
     """Return evenly spaced times if these are such times, rounded to a few decimals; else the same array."""
     if len(times) < 3 or not np.isfinite(times).all() or np.abs(times).max() > 1e15:
         return times
+    # A simulation's last frame may come early, while all others are exact.
+    rates = np.diff(times[:-1]) / np.diff(steps[:-1])
+    if np.ptp(rates) <= 1e-9 * abs(rates[0]):
+        return times
     interval = (times[-1] - times[0]) / (steps[-1] - steps[0])
     even = times[0] + (steps - steps[0]) * interval
     unit = next((10.0**-d for d in range(8) if np.array_equal(np.round(times, d), times)), 0.0)

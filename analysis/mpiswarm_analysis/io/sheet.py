@@ -19,6 +19,7 @@ class Sheet:
 
     def __init__(self, name: str, data: pd.DataFrame, reading: Reading, place: Callable[[int], str]) -> None:
         self.name, self.place = name, place
+        self.doubts: list[str] = []
         self.data = data = _flat(data)
         self.names: list[str] = list(data.columns)
         if not len(data):
@@ -26,7 +27,10 @@ class Sheet:
         self._found = found = candidates(name, self.names, reading.columns)
         self.wide: dict[str, dict[str, int]] = {}
         if not (found["x"] and found["y"]):
-            groups = members(self.names)
+            groups, halves = members(self.names), members(self.names, whole=False)
+            if groups and halves:
+                lone = [self.names[group.get("x", group.get("y", 0))] for group in halves.values()]
+                self.doubts.append(f"{listed(lone)} lacks its other coordinate, and is left out")
             if len(groups) == 1:
                 found |= {role: [i] for role, i in next(iter(groups.values())).items() if not found[role]}
             elif groups and not found["id"]:

@@ -37,10 +37,11 @@ class Table(Held):
         super().__init__(
             name, f"{tracker.name} table" if tracker else "wide table" if sheet.wide else "table"
         )
+        self.doubts += sheet.doubts
         self.taken["position"] = sheet.called("x", "y")
         angle = self._read_heading(sheet, reading)
-        if tracker and tracker.clockwise and sheet.called("phi").lower() in ("tbody", "thead", "ttail"):
-            self.clockwise = self.heading == "angle"
+        if tracker and tracker.clockwise and self.heading == "angle":
+            self.clockwise = self.taken["heading"].lower().endswith(("body", "head", "tail")) or None
         x, y = sheet.numbers("x"), sheet.numbers("y")
         label = self._read_ids(sheet)
         frame = self._read_clock(sheet, reading)
@@ -132,7 +133,8 @@ class Table(Held):
     def _times_of_frames(self, sheet: Sheet, frame: IntArray, count: int) -> FloatArray | None:
         try:
             values = sheet.numbers("time", each=False)
-        except InputError:  # Such as a date. The frame number does as well, and the description says so.
+        except InputError as error:
+            self.doubts.append(f"time is counted in frames, because of {error}")
             return None
         # Rows without a frame go to the spare last entry.
         times = np.full(count + 1, np.nan)

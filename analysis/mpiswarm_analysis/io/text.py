@@ -26,6 +26,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_LEGACY = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
 _NOT_TEXT = (
     (b"PK\x03\x04", "a zip archive or spreadsheet; save the table as CSV"),
     (b"\xd0\xcf\x11\xe0", "a spreadsheet; save the table as CSV"),
@@ -136,11 +137,8 @@ class Text:
 
 
 def decoded(data: bytes) -> str:
-    """Return text. A legacy code page is read as Windows-1252, which at least keeps different names apart."""
+    """Return text. Bytes that are no UTF-8 are read as Windows-1252, which keeps different names apart."""
     try:
         return data.decode()
     except UnicodeDecodeError:
-        try:
-            return data.decode("cp1252")
-        except UnicodeDecodeError:
-            return data.decode("latin-1")
+        return data.decode(errors="surrogateescape").translate(_LEGACY)

@@ -148,7 +148,9 @@ class Trajectory:
             lost = "".join(
                 f"; {count} row(s) have {why}" for why, count in recording.left_out.items() if count
             )
-            raise InputError(f"{recording.name} holds no particle{which} with a position{lost}")
+            raise InputError(
+                f"{recording.name} holds no usable row{which}{lost}; check it, and what --columns names"
+            )
         if self._survey.headed.counts.any():
             return
         if self.heading != "step":

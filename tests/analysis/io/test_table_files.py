@@ -79,6 +79,8 @@ def test_rounded_times_are_evened_and_time_step_scales_frames():
     Path("a.csv").write_text(TRACKERS["idtracker.ai"])
     Path("b.csv").write_text(TEXT)
     assert np.diff(open_input("a.csv", open=True).times) == pytest.approx([0.679 / 19] * 18)
+    early = np.append(np.arange(19) / 2, 9.4)
+    assert np.array_equal(open_input(TABLE.assign(t=early[TABLE.frame]), open=True).times, early)
     assert open_input("b.csv", open=True, time_step=0.04).times == pytest.approx(0.04 * np.arange(20))
 
 
@@ -124,6 +126,8 @@ SAVED = {
     "numpy's header": ("# frame id x y phi\n" + TEXT.split("\n", 1)[1]).encode(),
     "title and empty rows": ("Trial 3: x, y of ants\n\n" + TEXT.replace("\n5,0", "\n,,,,\n\n5,0")).encode(),
     "comments": TEXT.replace("\n5,0", "\n#5,9,1,1,1\nframe,id,x,y,phi\n5,0").encode(),
+    "unnamed last column": TABLE.assign(**{"": 7}).to_csv(index=False).encode(),
+    "line breaks in a note": TABLE.assign(note="seen\nwell")[["note", *TABLE]].to_csv(index=False).encode(),
     "trailing separators": TEXT.replace("\n", ",\n").encode(),
     "typographic minus": TEXT.replace(",-", ",−").encode(),
     "gzip": gzip.compress(TEXT.encode("utf-16")),
@@ -181,6 +185,7 @@ def test_the_command_says_in_one_line_what_it_took(capsys):
         ("frame,id,x,y\n0,1,2,3\n1,1,2,5,3,5\n", "line 3: 6 values.*decimal commas"),
         ("frame id x y w\n0 1 2 3 9\n1 1 3 9\n", "line 3: 4 values"),
         ("frame;id;x;y\n0;1;2,5;3\n1;1;1.234;3\n", "decimal mark"),
+        ('time,id,x,y\n"1,200",1,2.5,3\n"1,260",1,2.6,3\n', "thousands separator"),
         ("frame,id,x,y,w\n0,1,2,3,9\n1,1,2,3,9\n2,1,2,3", "ends in the middle of a row"),
         ('frame,id,x,y\n0,1,2,3\n1,"1,2,3\n2,1,2,3\n', "quotation mark"),
         ("frame,id,x,y\n0,1,2,3\n1,1,2,4\n0,1,5,5\n", "line 4: particle 1 occurs twice"),
