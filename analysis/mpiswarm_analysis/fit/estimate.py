@@ -5,21 +5,20 @@ Those depend on the turn's own noise unless headings are seen at every step, and
 however short the interval. Here the derivatives are taken from an earlier state, as instruments.
 """
 
-import functools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from mpiswarm import InputError
+from mpiswarm_analysis.fit.algebra import Differences, Inverse
 from mpiswarm_analysis.fit.neighbourhoods import Neighbourhoods, States
 from mpiswarm_analysis.fit.paths import Mask
 from mpiswarm_analysis.fit.turns import Turns
 from mpiswarm_analysis.fit.unknowns import Unknowns
 from mpiswarm_analysis.space.arrays import FloatArray, IntArray
 
-_MOST_ROUNDS, _MOVING_ROUNDS = 20, 4
-_COLLINEAR = 1e-5
+_MOST_ROUNDS, _MOVING_ROUNDS = 15, 8
 _FEWEST_TURNS = 20
 _CHAINS_A_STRATUM, _MOST_STRATA = 1000, 16
 
@@ -65,13 +64,13 @@ class Equations:
         values, influence = start.copy(), np.zeros((turns.blocks, len(start)))
         for k in speeds:
             values[k], influence[:, k] = self._speed(k)
-        nonlinear = len(self.unknowns.having("smooth", "edge")) > 0
+        nonlinear, moved = len(self.unknowns.having("smooth", "edge")) > 0, True
         for attempt in range(rounds if nonlinear else 1):
+            residual, slopes = self._linearised(values)
             # Instruments that followed an edge for ever would keep the solution from settling.
-            residual, slopes, past, widths = self._linearised(values, attempt < _MOVING_ROUNDS)
-            if past is not None:
-                instruments = past
-                inverse_of = _Inverse(instruments)
+            if moved and attempt < _MOVING_ROUNDS:
+                instruments = self._instruments(values, slopes)
+                inverse_of = Inverse(instruments)
             inverse = inverse_of(slopes[:, : len(law)])
             step = inverse @ (instruments.T @ residual)
             residual = residual - slopes[:, : len(law)] @ step
@@ -79,9 +78,10 @@ class Equations:
             scores = scores.reshape(len(law), turns.blocks)
             scores -= instruments.T @ slopes[:, len(law) :] @ influence[:, speeds].T
             influence[:, law] = (inverse @ scores).T
-            small = np.abs(step) <= 0.1 * np.linalg.norm(influence[:, law], axis=0) + 1e-6 * abs(values[law])
-            values[law] += step / max(1.0, *np.abs(step) / self._longest_steps(values, widths), 1.0)
-            values = self.unknowns.bounded(values)
+            small = np.abs(step) <= 0.25 * np.linalg.norm(influence[:, law], axis=0) + 1e-6 * abs(values[law])
+            stride = float(np.max(np.abs(step) / self._longest_steps(values), initial=0))
+            values[law] += step / max(stride, 1.0)
+            values, moved = self.unknowns.bounded(values), stride > 0.2 or inverse_of.silent.any()
             if converged := not nonlinear or bool(small.all()):
                 break
         silent, tangled = np.zeros((2, len(values)), bool)
@@ -91,21 +91,22 @@ class Equations:
         silent |= ~np.isfinite(influence).all(axis=0)
         influence[:, silent] = 0.0
         covariance = influence.T @ influence * turns.blocks / (turns.blocks - 1)
-        persistence = inverse_of.persistence(slopes[:, : len(law)])
+        smooth = np.flatnonzero(~np.isin(law, self.unknowns.having("edge")))
+        persistence = Inverse(instruments[:, smooth]).persistence(slopes[:, smooth])
         return Estimate(
             np.where(silent, start, values), covariance, residual, silent, tangled, persistence, converged
         )
 
     def expected(self, values: FloatArray) -> FloatArray:
         """Return the size of each turn without its noise."""
-        return self._turned([values])[0][:, 0]
+        return self._turned([values])[:, 0]
 
     def _rates(self, trials: list[FloatArray], states: States) -> FloatArray:
         """Return the rate of each row of the paths under each trial's law."""
         laws = [self.unknowns.law(trial) for trial in trials]
         reach = max(law.l_s for law in laws)
         if states not in self._near or self._near[states].reach < reach:
-            spare = 1.1 if any(item.key == "model.l_s" for item in self.unknowns.items) else 1.0
+            spare = 1.15 if any(item.key == "model.l_s" for item in self.unknowns.items) else 1.0
             self._near[states] = Neighbourhoods(states, spare * reach)
         rates = np.zeros((len(states.paths), len(laws)))
         rates[self._near[states].rows] = self._near[states].rates(laws)
@@ -118,57 +119,53 @@ class Equations:
             )
         return rates
 
-    def _turned(self, trials: list[FloatArray]) -> tuple[FloatArray, FloatArray]:
-        """Return the size of each turn under each trial's law, and the rates in the turns' own states."""
-        nodes = self.turns.nodes
-        rates = {states: self._rates(trials, states) for states in {states for states, _, _ in nodes}}
-        parts = (time[:, None] * rates[states].take(rows, axis=0) for states, rows, time in nodes)
-        return functools.reduce(np.add, parts), rates[self.turns.states]
+    def _turned(self, trials: list[FloatArray]) -> FloatArray:
+        """Return the size of each turn under each trial's law."""
+        turned = np.zeros((len(self.turns), len(trials)))
+        for states, points in self.turns.nodes:
+            rates = self._rates(trials, states)
+            for rows, time in points:
+                turned += time[:, None] * rates.take(rows, axis=0)
+        return turned
 
-    def _linearised(
-        self, values: FloatArray, instruments: bool
-    ) -> tuple[FloatArray, FloatArray, FloatArray | None, FloatArray]:
-        """Return the residuals, the turns' derivatives, the instruments, and the differences' widths."""
-        unknowns, trials, ends, widths = self.unknowns, [values], [], []
+    def _linearised(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the residuals, and the turns' derivatives by the law's unknowns and then by the speeds."""
+        # Where turns and instruments are taken from other states, a wide difference would miss the slope.
+        narrowing = 1.0 if self._is_direct else 0.3
+        differences = Differences(self.unknowns, values, self._widths(values, narrowing))
+        turned = self._turned(differences.trials)
+        return self.turns.angle - turned[:, 0], differences.slopes(turned)
+
+    def _instruments(self, values: FloatArray, slopes: FloatArray) -> FloatArray:
+        """Return the rates' derivatives as they are foreseen before each turn."""
+        if self._is_direct:
+            return slopes[:, : len(self._law)] / self.turns.duration[:, None]
+        differences = Differences(self.unknowns, values, self._widths(values))
+        rates = self._rates(differences.trials, self.turns.foreseen)
+        return differences.slopes(rates.take(self.turns.before, axis=0))[:, : len(self._law)]
+
+    @property
+    def _is_direct(self) -> bool:
+        return len(self.turns.nodes) == 1
+
+    def _widths(self, values: FloatArray, narrowing: float = 1.0) -> dict[int, float]:
+        """Return half the width of each difference. That of an edge holds many pairs, for several frames."""
+        config, widths = self.unknowns.config, {}
+        travel = config.top_speed * self.turns.paths.interval * (self.turns.camera.lag + 0.5)
         for k in (*self._law, *self._speeds):
-            width = self._width(k, values)
-            sides = (0, 1) if unknowns.items[k].role == "linear" else (-1, 1)
-            for side in filter(None, sides):
-                trials.append(values.copy())
-                trials[-1][k] = np.clip(values[k] + side * width, *unknowns.limits(k, values))
-            ends.append((len(trials) - 2 if sides[0] else 0, len(trials) - 1))
-            widths.append(trials[-1][k] - trials[ends[-1][0]][k])
-        turns, count = self.turns, len(self._law)
-        low, high = np.array(ends, dtype=int).reshape(-1, 2).T
+            item, size = self.unknowns.items[k], abs(values[k]) or 1.0
+            if item.role == "edge":
+                length = size if item.key in ("model.l_c", "model.l_s") else config.model.l_s / 2
+                widths[k] = narrowing * max(size, 0.2 * abs(item.start)) * np.clip(travel / length, 0.06, 0.3)
+            else:
+                widths[k] = (
+                    max(size, 1.0) if item.role == "linear" else 1e-3 * max(size, 0.01 * abs(item.start))
+                )
+        return widths
 
-        def slopes_of(rates: FloatArray) -> FloatArray:
-            change = rates[:, high] - rates[:, low]
-            # What is left of a difference between equal sums is rounding.
-            change[:, np.abs(change).max(axis=0) <= 1e-12 * np.abs(rates).max()] = 0.0
-            return change / np.maximum(widths, 1e-300)
-
-        (turned, rates), past = self._turned(trials), None
-        if instruments:
-            rates = rates if turns.foreseen is turns.states else self._rates(trials, turns.foreseen)
-            past = slopes_of(rates.take(turns.before, axis=0))[:, :count]
-        return turns.angle - turned[:, 0], slopes_of(turned), past, np.array(widths)[:count]
-
-    def _width(self, k: int, values: FloatArray) -> float:
-        """Return half the width of a difference. That of an edge must hold many pairs, for several frames."""
-        item = self.unknowns.items[k]
-        size = abs(values[k]) or 1.0
-        if item.role != "edge":
-            return max(size, 1.0) if item.role == "linear" else 1e-3 * max(size, 0.01 * abs(item.start))
-        paths = self.turns.paths
-        travel = self.unknowns.config.top_speed * paths.interval * (self.turns.camera.lag + 0.5)
-        length = values[k] if item.key in ("model.l_c", "model.l_s") else self.unknowns.config.model.l_s / 2
-        return max(size, 0.2 * abs(item.start)) * float(np.clip(travel / length, 0.06, 0.3))
-
-    def _longest_steps(self, values: FloatArray, widths: FloatArray) -> FloatArray:
-        longest = {"linear": math.inf, "smooth": 250, "edge": 0.75}
-        return np.array([longest[self.unknowns.items[k].role] for k in self._law]) * np.maximum(
-            widths, 1e-300
-        )
+    def _longest_steps(self, values: FloatArray) -> FloatArray:
+        longest, widths = {"linear": math.inf, "smooth": 500, "edge": 1.5}, self._widths(values)
+        return np.array([longest[self.unknowns.items[k].role] * widths[k] for k in self._law])
 
     def _members(self, k: int) -> Mask:
         own, species = self.unknowns.items[k].own, self.turns.paths.species[self.turns.first]
@@ -226,30 +223,3 @@ class Equations:
             for j in self._speeds:
                 share += influence[:, j] * 2 * spread[self._members(j)[chains[0]]].sum() / values[j]
         return noise, share / time.sum()
-
-
-class _Inverse:
-    """Solves the equations in those directions that the instruments span, and leaves the rest alone."""
-
-    def __init__(self, instruments: FloatArray) -> None:
-        gram = instruments.T @ instruments
-        self.silent = np.diag(gram) == 0
-        scale = np.where(self.silent, 0.0, np.maximum(np.diag(gram), 1e-300) ** -0.5)
-        sizes, directions = np.linalg.eigh(scale[:, None] * gram * scale)
-        spanned = sizes > _COLLINEAR
-        self.tangled = ~self.silent & ((directions[:, ~spanned] ** 2).sum(axis=1) > 1e-3)
-        self._instruments = instruments
-        self._basis = scale[:, None] * directions[:, spanned] / np.sqrt(sizes[spanned])
-
-    def __call__(self, slopes: FloatArray) -> FloatArray:
-        basis = self._basis
-        return basis @ np.linalg.pinv(basis.T @ (self._instruments.T @ slopes) @ basis) @ basis.T
-
-    def persistence(self, slopes: FloatArray) -> float:
-        """Return the least canonical correlation between the instruments and the slopes."""
-        basis = self._basis
-        if not basis.size:
-            return 1.0
-        cross = basis.T @ (self._instruments.T @ slopes) @ basis
-        squares = np.linalg.eigvalsh(cross @ np.linalg.pinv(basis.T @ (slopes.T @ slopes) @ basis) @ cross.T)
-        return math.sqrt(max(squares[0], 0.0))

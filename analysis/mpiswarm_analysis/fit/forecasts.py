@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mpiswarm.bridge import Law
+from mpiswarm_analysis.fit.algebra import least_squares
 from mpiswarm_analysis.fit.neighbourhoods import Neighbourhoods, pairs_per_row
 from mpiswarm_analysis.fit.turns import Turns
 from mpiswarm_analysis.fit.unknowns import Unknowns
@@ -62,14 +63,6 @@ class Forecasts:
             weights = least_squares(features[~held], self.angle[~held])
             errors[held] = (self.angle[held] - features[held] @ weights) ** 2
         return errors
-
-
-def least_squares(features: FloatArray, target: FloatArray) -> FloatArray:
-    """Return the weights of the best sum of columns, which may depend on one another."""
-    gram = features.T @ features
-    size = np.sqrt(np.diag(gram))
-    scale = np.divide(1, size, out=np.zeros(len(size)), where=size > 1e-10 * size.max(initial=0))
-    return scale * (np.linalg.pinv(scale[:, None] * gram * scale, 1e-8) @ (scale * (features.T @ target)))
 
 
 def searched(turns: Turns, unknowns: Unknowns, start: FloatArray) -> FloatArray:

@@ -10,7 +10,7 @@ from mpiswarm import Config, Frame, Simulation, StepWarning, override
 from mpiswarm_analysis.fit.camera import Camera
 from mpiswarm_analysis.fit.estimate import Equations, Estimate
 from mpiswarm_analysis.fit.gathering import housed
-from mpiswarm_analysis.fit.neighbourhoods import States
+from mpiswarm_analysis.fit.neighbourhoods import States, pairs_per_row
 from mpiswarm_analysis.fit.paths import Paths
 from mpiswarm_analysis.fit.turns import Turns
 from mpiswarm_analysis.fit.unknowns import Unknowns
@@ -19,7 +19,8 @@ from mpiswarm_analysis.space.arrays import FloatArray, IntArray
 
 _MOST_STEPS_A_FRAME = 64
 _FRAMES_A_RUN, _SETTLING_FRAMES, _MOST_FRAMES = 40, 2, 4000
-_TRIAL_ROWS, _FINAL_ROWS, _MOST_ROWS = (20_000, 80_000), 300_000, 800_000
+_TRIAL_ROWS, _FINAL_ROWS = (20_000, 80_000), 500_000
+_MOST_PAIRS = 10_000_000
 _MOST_TRIALS = 6
 _LARGE_BIAS = 0.12
 # The simulations only resemble the tracks, so this share of a correction is added to its error.
@@ -102,7 +103,7 @@ def corrected(turns: Turns, unknowns: Unknowns, found: Estimate, seed: int) -> C
         values = unknowns.bounded(_improved(values, trial.values, target, large, power)[0])
         if (miss <= np.maximum(2 * np.hypot(found.errors, trial.errors), 0.1 * np.abs(target))).all():
             break
-    final = _imitated(turns, unknowns, values, min(max(min(3 * rows, _FINAL_ROWS), rows), _MOST_ROWS), rng)
+    final = _imitated(turns, unknowns, values, min(3 * rows, _FINAL_ROWS), rng)
     large = _is_large(found, values, final.values)
     result, gain = _improved(values, final.values, target, large, power)
     result = unknowns.bounded(result)
@@ -137,6 +138,7 @@ def _imitated(
 ) -> Estimate:
     """Return the estimate from about so many rows of simulations, begun all through the tracks."""
     paths, camera, config = turns.paths, turns.camera, unknowns.configured(values)
+    rows = min(rows, int(_MOST_PAIRS / max(pairs_per_row(turns.states, config.model.l_s), 1)))
     least = 2 * camera.window + camera.lag + 6
     length = int(np.clip(rows // paths.count, least, max(_FRAMES_A_RUN, 3 * least)))
     count = math.ceil(min(rows / paths.count, _MOST_FRAMES) / length)
@@ -147,4 +149,4 @@ def _imitated(
         ahead = gaps.take(start + np.arange(length + _SETTLING_FRAMES), mode="wrap")
         runs.append(simulated(config, turns, start, ahead, int(rng.integers(2**62)))[_SETTLING_FRAMES:])
     states = States.of(filmed(runs, paths, camera, rng), camera.dt)
-    return Equations(Turns.of(states, camera), unknowns).solve(values, rounds=2)
+    return Equations(Turns.of(states, camera), unknowns).solve(values, rounds=4)

@@ -1,23 +1,27 @@
 """Who is near whom in every frame, and the turning rates that laws give them."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import os
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise, product
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import cKDTree
 
 from mpiswarm.bridge import Law, evaluate
+from mpiswarm_analysis.fit.loops import neighbours
 from mpiswarm_analysis.fit.paths import Paths, principal
 from mpiswarm_analysis.io.output import progress
 from mpiswarm_analysis.space.arrays import FloatArray, IntArray
 from mpiswarm_analysis.space.periodic import unit_vectors
 
 _ROWS_A_SEARCH = 2**14
-_PAIRS_A_BATCH = 2**14
-_MOST_PAIRS_KEPT = 40_000_000
+_PAIRS_A_BATCH = 2**15
+_MOST_PAIRS_KEPT = 30_000_000
+_MOST_THREADS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,52 +96,30 @@ class Neighbourhoods:
         self._kept: dict[int, list[Pairs]] = {}
         self._room = _MOST_PAIRS_KEPT
 
-    def groups(self, label: str) -> Iterable[tuple[IntArray, list[Pairs]]]:
-        """Yield the rows and the pairs of a few whole frames at a time."""
-        for k in progress(range(len(self._groups)), label):
-            batches = self._kept.get(k)
-            if batches is None:
-                batches = list(self._search(self._groups[k]))
-                self._room -= sum(len(pairs.r) for pairs in batches)
-                if self._room >= 0:
-                    self._kept[k] = batches
-            yield self._groups[k], batches
+    def batches(self, label: str) -> Iterator[Pairs]:
+        """Yield all pairs, a few thousand at a time."""
+        for group in progress(range(len(self._groups)), label):
+            yield from self._pairs(group)
 
     def rates(self, laws: Sequence[Law], label: str = "fitting") -> FloatArray:
         """Return dphi/dt of shape (rows, laws) for laws that differ only in their numbers.
 
         The rows are those of `self.rows`. What the laws have in common is computed once.
         """
-        law, states = laws[0], self.states
-        rates = np.zeros((len(self.rows), len(laws)))
-        for rows, batches in self.groups(label):
-            torque, number = np.zeros((2, len(law.terms), len(laws), len(rows)))
-            for pairs in batches:
-                places, starts = np.searchsorted(rows, pairs.rows), np.cumsum(pairs.counts) - pairs.counts
-                known = _pair_names(laws, pairs, states)
-                near = known["r"] < known["l_s"]
-                for k, term in enumerate(law.terms):
-                    counts = near & (evaluate(term.counts, known) != 0)
-                    share = np.where(counts, evaluate(term.torque, known), 0.0)
-                    torque[k][:, places] += np.add.reduceat(share, starts, axis=-1)
-                    if law.normalize:
-                        number[k][:, places] += np.add.reduceat(counts, starts, axis=-1, dtype=np.int64)
-            total = (torque / np.maximum(number, 1)).sum(axis=0)
-            if law.turning:
-                for own in range(law.kinds):
-                    mine = states.paths.species[rows] == own
-                    total[:, mine] += evaluate(law.turns[own], _own_names(laws, own, rows[mine], states))
-            first = np.searchsorted(self.rows, rows[0])
-            rates[first : first + len(rows)] = total.T
-        return rates
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        pool, groups = ThreadPoolExecutor(min(cores, _MOST_THREADS)), range(len(self._groups))
+        try:
+            parts = pool.map(partial(self._rates, laws), groups)
+            return np.concatenate([np.zeros((0, len(laws))), *progress(parts, label, len(groups))])
+        finally:
+            pool.shutdown(cancel_futures=True)
 
     def nearest(self) -> FloatArray:
         """Return the distance from each row of the paths to its nearest neighbour, at most `reach`."""
         nearest = np.full(len(self.states.paths), self.reach)
-        for _, batches in self.groups("measuring"):
-            for pairs in batches:
-                least = np.minimum.reduceat(pairs.r, np.cumsum(pairs.counts) - pairs.counts)
-                nearest[pairs.rows] = np.minimum(nearest[pairs.rows], least)
+        for pairs in self.batches("measuring"):
+            least = np.minimum.reduceat(pairs.r, np.cumsum(pairs.counts) - pairs.counts)
+            nearest[pairs.rows] = np.minimum(nearest[pairs.rows], least)
         return nearest
 
     def places(self, rows: IntArray) -> IntArray:
@@ -146,44 +128,62 @@ class Neighbourhoods:
         places[self.rows] = np.arange(len(self.rows))
         return places[rows]
 
+    def _rates(self, laws: Sequence[Law], group: int) -> FloatArray:
+        law, states, rows = laws[0], self.states, self._groups[group]
+        torque, number = np.zeros((2, len(law.terms), len(laws), len(rows)))
+        for pairs in self._pairs(group):
+            places, starts = np.searchsorted(rows, pairs.rows), np.cumsum(pairs.counts) - pairs.counts
+            known = _pair_names(laws, pairs, states)
+            near = known["r"] < known["l_s"]
+            for k, term in enumerate(law.terms):
+                counts = near & (evaluate(term.counts, known) != 0)
+                share = np.where(counts, evaluate(term.torque, known), 0.0)
+                with np.errstate(invalid="ignore"):
+                    torque[k][:, places] += np.add.reduceat(share, starts, axis=-1)
+                if law.normalize:
+                    number[k][:, places] += np.add.reduceat(counts, starts, axis=-1, dtype=np.int64)
+        total = (torque / np.maximum(number, 1)).sum(axis=0)
+        for own in range(law.kinds) if law.turning else ():
+            mine = states.paths.species[rows] == own
+            total[:, mine] += evaluate(law.turns[own], _own_names(laws, own, rows[mine], states))
+        return total.T
+
+    def _pairs(self, group: int) -> list[Pairs]:
+        if group in self._kept:
+            return self._kept[group]
+        batches = list(self._search(self._groups[group]))
+        self._room -= sum(len(pairs.r) for pairs in batches)
+        if self._room >= 0:
+            self._kept[group] = batches
+        return batches
+
     def _search(self, rows: IntArray) -> Iterator[Pairs]:
-        paths, position = self.states.paths, self.states.position[rows]
-        heading, species = principal(self.states.heading[rows]), paths.species[rows]
-        # Frames are stacked along a third axis, out of each other's reach, so that one tree serves many.
-        height = 2 * self.reach * (paths.frame[rows] - paths.frame[rows[0]])
-        box = None if paths.edges is None else [*paths.edges, 0]
-        tree = cKDTree(np.column_stack([position, height]), boxsize=box, balanced_tree=False)
-        a, b = tree.query_pairs(self.reach, output_type="ndarray").T
-        dx, dy = paths.shortest(position.take(b, axis=0) - position.take(a, axis=0)).T.astype(np.float32)
-        r = np.sqrt(dx * dx + dy * dy)
-        if not r.all():
-            a, b, dx, dy, r = (column[r > 0] for column in (a, b, dx, dy, r))
-        bearing, heading = np.arctan2(dy, dx), heading.astype(np.float32)
-        i, j = np.concatenate([a, b]), np.concatenate([b, a])
-        columns: tuple[Any, ...] = (
-            np.concatenate([r, r]),
-            principal(np.concatenate([bearing, bearing + np.pi]) - heading[i]),
-            principal(heading[j] - heading[i]),
-        )
-        # Numbers of 16 bits are sorted in linear time.
-        order = np.argsort(i.astype(np.min_scalar_type(len(rows))), kind="stable")
+        states, paths = self.states, self.states.paths
+        heading, species = principal(states.heading[rows]).astype(np.float32), paths.species[rows]
+        every, j, (dx, dy) = neighbours(states.position[rows], paths.frame[rows], paths.edges, self.reach)
+        mine = np.repeat(heading, every)
+        columns: list[Any] = [np.sqrt(dx * dx + dy * dy), principal(np.arctan2(dy, dx) - mine)]
+        columns.append(principal(heading[j] - mine))
         kinds = np.unique(species).tolist()
         for own, other in product(kinds, repeat=2):
-            chosen = order if len(kinds) == 1 else order[((species[i] == own) & (species[j] == other))[order]]
-            counts = np.bincount(i[chosen], minlength=len(rows))
+            counts, chosen = every, columns
+            if len(kinds) > 1:
+                i = np.repeat(np.arange(len(rows)), every)
+                match = (species[i] == own) & (species[j] == other)
+                counts, chosen = np.bincount(i[match], minlength=len(rows)), [c[match] for c in columns]
             members = np.flatnonzero(counts)
             ends = np.concatenate([[0], np.cumsum(counts[members])])
             cuts = np.unique([*np.searchsorted(ends, np.arange(0, ends[-1], _PAIRS_A_BATCH)), len(members)])
             for first, stop in pairwise(cuts):
-                part, batch = members[first:stop], chosen[ends[first] : ends[stop]]
-                yield Pairs(own, other, rows[part], counts[part], *(column[batch] for column in columns))
+                part, batch = members[first:stop], slice(ends[first], ends[stop])
+                yield Pairs(own, other, rows[part], counts[part], *(column[batch] for column in chosen))
 
 
 def pairs_per_row(states: States, reach: float) -> float:
     """Return about how many neighbours a particle has, from a few frames."""
     frames = np.unique(states.paths.frame[np.isfinite(states.heading)])
     near = Neighbourhoods(states, reach, frames[np.linspace(0, len(frames) - 1, 5).astype(int)])
-    return sum(len(pairs.r) for _, batches in near.groups("counting") for pairs in batches) / len(near.rows)
+    return sum(len(pairs.r) for pairs in near.batches("counting")) / len(near.rows)
 
 
 def _pair_names(laws: Sequence[Law], pairs: Pairs, states: States) -> dict[str, Any]:

@@ -68,24 +68,21 @@ class Turns:
         return place[self.second]
 
     @cached_property
-    def nodes(self) -> list[tuple[States, IntArray, FloatArray]]:
+    def nodes(self) -> list[tuple[States, list[tuple[IntArray, FloatArray]]]]:
         """The states, rows and times whose rates add up to each turn: Simpson's rule for Euler's steps.
 
         Between the directions of two moves, the rate acts with a weight that rises and falls linearly.
         """
         states, paths, dt = self.states, self.paths, self.camera.dt
         if self.camera.is_exact(paths) and np.ptp(self.duration) < dt / 2:
-            return [(states, self.first, self.duration)]
+            return [(states, [(self.first, self.duration)])]
         last = paths.span[self.second if paths.angle is None else self.first]
         late, between = np.maximum(last - dt, 0) / 2, states.between()
         start = states.time[self.first]
         part = (between.time[self.first] - start) / (states.time[self.second] - start)
         middle = (1 if paths.angle is None else 2) / 3 * np.maximum(self.duration - dt**2 / self.duration, 0)
-        return [
-            (states, self.first, self.duration - late - (1 - part) * middle),
-            (states, self.second, late - part * middle),
-            (between, self.first, middle),
-        ]
+        ends = [(self.first, self.duration - late - (1 - part) * middle), (self.second, late - part * middle)]
+        return [(states, ends), (between, [(self.first, middle)])]
 
     @cached_property
     def duration(self) -> FloatArray:

@@ -111,13 +111,12 @@ def turning_maps(fit: LawFit) -> TurningMaps:
         a, b = (np.clip(((z + 1) * cells / 2).astype(int), 0, cells - 1) for z in (across, up))
         return (view * cells + a) * cells + b
 
-    for _, batches in Neighbourhoods(turns.foreseen, reach).groups("mapping"):
-        for own, other, rows, counts, r, alpha, theta in batches:
-            receding = speeds[other] * np.cos(theta - alpha) > speeds[own] * np.cos(alpha)
-            places = cell(receding, -r / reach * np.sin(alpha), r / reach * np.cos(alpha))
-            angles = cell(2, alpha / np.pi, theta / np.pi)
-            for total, weights in zip(sums, np.repeat(per_row[:, rows], counts, axis=1), strict=True):
-                total += np.bincount(places, weights, len(total)) + np.bincount(angles, weights, len(total))
+    for own, other, rows, counts, r, alpha, theta in Neighbourhoods(turns.foreseen, reach).batches("mapping"):
+        receding = speeds[other] * np.cos(theta - alpha) > speeds[own] * np.cos(alpha)
+        places = cell(receding, -r / reach * np.sin(alpha), r / reach * np.cos(alpha))
+        angles = cell(2, alpha / np.pi, theta / np.pi)
+        for total, weights in zip(sums, np.repeat(per_row[:, rows], counts, axis=1), strict=True):
+            total += np.bincount(places, weights, len(total)) + np.bincount(angles, weights, len(total))
     pairs, time, measured, fitted = sums.reshape(4, len(VIEWS), cells, cells)
     time[pairs < _FEWEST_IN_A_CELL] = np.nan
     return TurningMaps(measured / time, fitted / time, pairs, reach)
