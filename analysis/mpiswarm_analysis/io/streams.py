@@ -52,7 +52,9 @@ class Stream:
             self.box, self.n = first.box, first.n
             own_l_s, own_s0 = getattr(first, "l_s", 1.0), getattr(first, "s0", 1.0)
             if not getattr(first, "periodic", True) and not isinstance(first.box, Arena):
-                self.box = _arena(self._frames if self._indexed else [first], first.box)
+                # One frame of a few animals would say little of their arena, so all must be at hand.
+                self._frames = self._frames if self._indexed else list(self._frames)
+                self.box = _arena(self._frames, first.box)
         self._clock = clock_of(frames.source) if isinstance(frames, Frames) else None
         self.l_s: float = own_l_s if l_s is None else checks.positive("l_s", l_s)
         self.s0: Speeds = own_s0 if s0 is None else checks.positive("s0", s0)
