@@ -11,7 +11,8 @@ from mpiswarm_analysis.cli import arguments, inputs, sharing
 from mpiswarm_analysis.io.output import PICTURES, check_output, note, print_json, with_error, write_csv
 from mpiswarm_analysis.io.source import Source
 from mpiswarm_analysis.io.workers import Workers
-from mpiswarm_analysis.measure.findings import Findings, Window, take
+from mpiswarm_analysis.measure.catalogue import take
+from mpiswarm_analysis.measure.findings import Findings, Window
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

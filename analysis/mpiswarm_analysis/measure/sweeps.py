@@ -18,7 +18,8 @@ from mpiswarm.sweep import Point, Sweep, open_sweep
 from mpiswarm_analysis.io.output import progress, without_progress
 from mpiswarm_analysis.io.source import open_input
 from mpiswarm_analysis.io.workers import Ranks, Workers, share_out
-from mpiswarm_analysis.measure.findings import Window, checked_name, take
+from mpiswarm_analysis.measure.catalogue import checked_name, take
+from mpiswarm_analysis.measure.findings import Window
 
 if TYPE_CHECKING:
     import pandas as pd

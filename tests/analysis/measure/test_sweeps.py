@@ -16,7 +16,7 @@ from commanding import analyse
 from launching import mpiexec_prefix, run_program
 from mpiswarm import Config, InputError, Output, Run, System
 from mpiswarm_analysis.io.workers import share_out
-from mpiswarm_analysis.measure.findings import MEASUREMENTS
+from mpiswarm_analysis.measure.catalogue import MEASUREMENTS
 from mpiswarm_analysis.measure.sweeps import measure_sweep
 
 PROGRAM = [sys.executable, "-m", "mpiswarm_analysis"]
