@@ -17,8 +17,8 @@ from mpiswarm.io.runfile.parameters import Parameters
 
 _PIECE_ROWS = 2**18
 _PIECE_BYTES = 2**23
-_TYPES = h5py.h5t
-_NUMBER_TYPES = (_TYPES.IEEE_F64LE, _TYPES.IEEE_F32LE, _TYPES.STD_I64LE, _TYPES.STD_I32LE, _TYPES.STD_U64LE)
+_REALS = (h5py.h5t.IEEE_F64LE, h5py.h5t.IEEE_F32LE)
+_INTEGERS = (h5py.h5t.STD_I64LE, h5py.h5t.STD_I32LE)
 
 
 @dataclass(frozen=True)
@@ -38,8 +38,9 @@ def check_dataset(file: h5py.File, name: str, shape: tuple[int | None, ...] | No
     """Refuse a dataset that is missing, or not of numbers and of `shape`, in which None is any length."""
     if name not in file or not isinstance(dataset := file[name], h5py.Dataset):
         raise ValueError(f"the dataset {name} is missing")
-    if dataset.id.get_type() not in _NUMBER_TYPES:  # HDF5 can crash converting a garbled type.
-        raise ValueError(f"the dataset {name} holds an unknown type of number")
+    # HDF5 can crash converting a garbled type, and the checksums cover the bits, not what they stand for.
+    if dataset.id.get_type() not in _types(name):
+        raise ValueError(f"the dataset {name} holds the wrong type of number")
     if shape and (
         dataset.ndim != len(shape)
         or any(a not in (b, None) for a, b in zip(shape, dataset.shape, strict=True))
@@ -65,6 +66,17 @@ def check_layout(file: h5py.File, parameters: Parameters) -> None:
         shapes |= {layout.TRACKED_SPECIES: (track,)} if track else {}
     for name, expected in shapes.items():
         check_dataset(file, name, expected)
+
+
+def check_lengths(file: h5py.File, series: Series, has_checksums: bool) -> None:
+    """Refuse a series that has lost rows, which would otherwise pass for a shorter one."""
+    names = [series.time, *map(series.value, layout.element_names(file, series))]
+    count = len(file[series.step])
+    for name in [*names, series.sums] if has_checksums else names:
+        check_dataset(file, name)
+        # The h5py-mpio writer commits the room for a frame before the frame.
+        if not count <= len(file[name]) <= count + (name in layout.FRAMES):
+            raise Mismatch(f"the lengths differ: {name} has {len(file[name])} rows for {count} steps")
 
 
 def frame_steps(file: h5py.File, parameters: Parameters) -> IntArray:
@@ -155,6 +167,15 @@ def read_rows(file: h5py.File, series: Series, names: Sequence[str], rows: slice
         if len(column) != rows.stop - rows.start:
             raise ValueError(f"{series.value(name)} is shorter than its steps")
     return Rows(file[series.step][rows], file[series.time][rows], values)
+
+
+def _types(name: str) -> tuple[h5py.h5t.TypeID, ...]:
+    if name.startswith("checksums/"):
+        return (h5py.h5t.STD_U64LE,)
+    of_particles = not name.startswith("observables/") and name.endswith(
+        ("/species", "/image", "/image/value")
+    )
+    return _INTEGERS if of_particles or name.endswith("/step") else _REALS
 
 
 def _compare(stored: Sums, found: Sums, first: int, count: int) -> None:

@@ -177,7 +177,7 @@ def row_count(file: h5py.File, series: Series) -> int:
 def read_status(file: h5py.File) -> RunState:
     """Return how far the run has come."""
     restart = file["restart"].attrs
-    step, slot = int(restart["step"]), int(restart["slot"])
+    step, slot = int(restart["step"]), int(restart["slot"]) & 1
     place = Place(SLOTS, slot, step) if step >= 0 else None
     return RunState(bool(file.attrs["finished"]), bool(restart["provisional"]), place)
 

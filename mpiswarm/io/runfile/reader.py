@@ -54,6 +54,7 @@ class RunFile:
         self._observables: Observables | None = None
         try:
             self._snapshot.read(self._read_setup, settled=True)
+            self._check_lengths(SWARM, "the list of frames")
             self._snapshot.read(self._read_contents)
         except BaseException:
             self.close()
@@ -184,6 +185,10 @@ class RunFile:
 
         return self._snapshot.read(named)
 
+    def _check_lengths(self, series: Series, part: str) -> None:
+        if self._parameters.has_checksums:
+            self._look(part, partial(contents.check_lengths, series=series, has_checksums=True))
+
     def _frame(self, index: int) -> Place:
         if isinstance(index, slice):
             raise TypeError("frames are read one at a time; write [run[i] for i in range(len(run))[a:b]]")
@@ -242,6 +247,7 @@ class RunFile:
             differ = Rows(rows.step, rows.time, everything).sums() != file[series.sums][piece]
             return rows, (piece.start + np.flatnonzero(differ)).tolist()
 
+        self._check_lengths(series, f"the record of the {what}")
         plan = partial(contents.series_pieces, series=series, names=names, count=self._counts[series])
         for piece in self._look(f"the record of the {what}", plan):
             rows, found = self._look(f"the record of the {what}", partial(read, piece))

@@ -107,7 +107,7 @@ class RootFile:
     def exact_states(self) -> Iterator[Place]:
         """Yield the committed states that are stored in full precision and stay on a resume, newest first."""
         file, slots = self._file.hdf5, [restart] if (restart := self.status.restart) else []
-        if restart and self.parameters.has_checksums and restart.index in (0, 1):
+        if restart and self.parameters.has_checksums:
             step = int(file[layout.SLOT_SUMS][1 - restart.index, 0])
             slots += [Place(layout.SLOTS, 1 - restart.index, step)] if step < restart.step else []
         if self.config.output.precision == "float64":
@@ -225,6 +225,8 @@ class RootFile:
         file, self.parameters = self._file.hdf5, run
         self.status = self._committed = layout.read_status(file)
         sampled = layout.sampled(run.config)
+        for series in (SWARM, *sampled):
+            contents.check_lengths(file, series, run.has_checksums)
         self._series = {
             series: GrowingSeries(file, series, run.has_checksums) for series in (SWARM, *sampled)
         }
@@ -234,16 +236,9 @@ class RootFile:
         for dataset, dtype in zip(self._states.values(), types, strict=True):
             if dataset.dtype != dtype or not _is_raw(dataset):
                 raise NotWritableError
-        slots = [self._states[name] for name in layout.SLOTS]
-        for datasets in (*(series.datasets for series in self._series.values()), slots):
-            if any(dataset.maxshape[0] is not None or dataset.compression for dataset in datasets):
+        for growing in self._series.values():
+            if any(dataset.maxshape[0] is not None or dataset.compression for dataset in growing.datasets):
                 raise NotWritableError
-            lengths = [len(dataset) for dataset in datasets]
-            # The h5py-mpio writer commits the room for a frame before the frame.
-            if max(lengths) > min(lengths) + 1:
-                raise damaged(
-                    self.path, f"the datasets that go with {datasets[0].name} have lengths {lengths}"
-                )
 
     def _reserve(self, place: Place, precision: str) -> Reservation:
         self._file.check_alone()

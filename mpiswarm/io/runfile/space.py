@@ -41,24 +41,28 @@ def check_space(
     n, new = config.system.count, step < 0
     growth = _growth(config, max(step, 0), shapes)
     needed = disk_bytes(config) if new else (2 - slots) * _EXACT_ROW * n + growth
-    if needed <= free or total == 0:  # Some file systems report no size at all.
+    # A file that is overwritten gives its room back after the first frame.
+    room = free + (512 * path.stat().st_blocks if new and path.exists() else 0)
+    least = _frame_bytes(config) + new * _EXACT_ROW * n * (config.output.precision == "float32")
+    if (
+        needed <= room and min(least, needed) <= free
+    ) or total == 0:  # Some file systems report no size at all.
         return None
     cure = "make room, choose another disk, or write less with a larger output.frame_every"
     if _sample_bytes(config, shapes) / config.output.observe_every > (
         _frame_bytes(config) / config.output.frame_every
     ):
         cure = cure.replace("frame_every", "observe_every")
-    least = _frame_bytes(config) + new * _EXACT_ROW * n * (config.output.precision == "float32")
     if least > free:
         raise RunError(
             f"cannot write {path}: the disk is full or too small, with {_size(free)} free, where the next "
             f"frame takes {_size(least)} and the run {_size(needed)}; make room or choose another disk"
         )
     begin = max(step, 0) * config.run.dt
-    full = begin + (config.run.t_end - begin) * max(0, free - (needed - growth)) / max(growth, 1)
+    full = begin + (config.run.t_end - begin) * max(0, room - (needed - growth)) / max(growth, 1)
     return (
         f"{path} will need {_size(needed)}{'' if new else ' more'} to reach run.t_end = "
-        f"{config.run.t_end:g}, but its disk has {_size(free)} free; the run will stop near t = {full:.3g}, "
+        f"{config.run.t_end:g}, but its disk has {_size(room)} free; the run will stop near t = {full:.3g}, "
         f"and can be resumed; {cure}"
     )
 

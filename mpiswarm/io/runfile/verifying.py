@@ -14,7 +14,7 @@ from mpiswarm.errors import InputError, SwarmError
 from mpiswarm.frame import ORDERS
 from mpiswarm.io.runfile import contents, layout, parameters
 from mpiswarm.io.runfile.commits import CommitFile, NotWritableError
-from mpiswarm.io.runfile.failures import HDF5_ERRORS, Damage, Gone, Mismatch, damaged, opening
+from mpiswarm.io.runfile.failures import HDF5_ERRORS, Damage, Gone, damaged, opening
 from mpiswarm.io.runfile.layout import SAMPLES, SWARM, Place, Series
 from mpiswarm.io.runfile.lock import WriterLock
 from mpiswarm.io.runfile.parameters import Parameters
@@ -106,18 +106,6 @@ def _checks(run: RunFile) -> Iterator[Callable[[], object]]:
     yield from (partial(series, which) for which in layout.sampled(run.config))
     if run.config.system.species:
         yield species
-    yield partial(run._look, "the count of frames or samples", partial(_check_lengths, run._parameters))
-
-
-def _check_lengths(run: Parameters, file: h5py.File) -> None:
-    """Refuse a series that has lost rows, which would otherwise pass for a shorter one."""
-    for series in (SWARM, *layout.sampled(run.config)):
-        names = [series.time, *map(series.value, layout.element_names(file, series))]
-        count = len(file[series.step])
-        for name in [*names, series.sums] if run.has_checksums else names:
-            # The h5py-mpio writer commits the room for a frame before the frame.
-            if name in file and not count <= len(file[name]) <= count + (name in layout.FRAMES):
-                raise Mismatch(f"{name} has {len(file[name])} rows for {count} steps")
 
 
 def _accept_states(file: h5py.File, run: Parameters) -> None:

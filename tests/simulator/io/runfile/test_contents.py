@@ -131,6 +131,16 @@ def test_a_sample_that_cannot_be_stored_is_refused_and_the_file_resumes(path, sa
     assert_complete(path, 12)
 
 
+def test_a_series_that_a_resume_lacks_keeps_no_value_from_the_dropped_samples(path):
+    with RunWriter.create(path, configure(), ALONE, overwrite=False) as writer:
+        writer.write_frame(0, blocks_of(0, 5))
+        for step in range(300):
+            writer.add_sample(step, SAMPLE | {"mine": 7.0})
+    resume(path, configure(steps=600))
+    with open_run(path) as run:
+        assert np.array_equal(run.observables["mine"], [7] + [np.nan] * 300, equal_nan=True)
+
+
 def test_the_number_of_tracked_particles_cannot_change(path):
     before = start(path, mixture(), stop_at=2).read_bytes()
     with pytest.raises(InputError, match=r"output\.track = 3, which cannot change"):

@@ -25,6 +25,7 @@ from simulator.io.runfile.synthetic import (
     resume,
     start,
     state,
+    steps_until,
 )
 
 
@@ -182,6 +183,24 @@ def test_an_unusable_file_is_refused_with_its_cause(copy, message):
     assert set(copy.parent.iterdir()) <= {copy}
 
 
+@pytest.mark.parametrize(
+    "fill",
+    [
+        lambda file: file.create_dataset("h5md", data=1),
+        lambda file: file.update(h5md=h5py.SoftLink("/nowhere")),
+        lambda file: file.update(h5md=h5py.ExternalLink("missing.h5", "/")),
+        lambda file: file.create_group("h5md/creator").attrs.update(name="LAMMPS"),
+        lambda file: file.create_group("h5md/creator").attrs.update(name=[1, 2]),
+        lambda file: file.create_group("h5md/creator").attrs.update(name="mpiswarm"),
+    ],
+)
+def test_a_foreign_file_is_not_called_damaged(tmp_path, fill):
+    with h5py.File(tmp_path / "other.h5", "w", libver="latest") as file:
+        fill(file)
+    with pytest.raises(InputError, match="is an HDF5 file, but not a run file"):
+        open_run(tmp_path / "other.h5")
+
+
 def test_garbled_lengths_and_types_are_refused_before_hdf5_acts_on_them(copy):
     whole = copy.read_bytes()
     # A little-endian IEEE double, as HDF5 describes it: bit offset, precision, exponent and mantissa.
@@ -189,19 +208,24 @@ def test_garbled_lengths_and_types_are_refused_before_hdf5_acts_on_them(copy):
     copy.write_bytes(whole.replace(double, bytes((0, 4)) + double[2:], 1))
     with pytest.raises(InputError, match="damaged"):
         open_run(copy)
+    # The same bits, declared to be integers.
+    copy.write_bytes(
+        whole.replace(bytes((0x11, 0x20, 63, 0, 8, 0, 0, 0)), bytes((0x10, 0, 0, 0, 8, 0, 0, 0)), 1)
+    )
+    with pytest.raises(InputError, match="wrong type of number"):
+        open_run(copy)
     copy.write_bytes(whole)
     edit(lambda file: file["observables/spatial_order/value"].resize((1000,)))(copy)
     with pytest.raises(InputError, match=r"damaged.*lengths"):
         resume(copy)
 
 
-def test_overwritten_stretches_never_give_a_traceback(finished, copy):
+def test_overwritten_stretches_give_neither_a_traceback_nor_a_wrong_number(finished, copy):
     whole, chance, refused = finished.read_bytes(), random.Random(3), 0
     for at in range(0, len(whole) - 512, 2048):
         copy.write_bytes(whole[:at] + chance.randbytes(512) + whole[at + 512 :])
         try:
-            with open_run(copy) as run:
-                assert len(list(run)) == 4 and len(run.observables.step) == 7
+            assert our_steps(copy) == steps_until(12)
         except InputError:
             refused += 1
     assert refused > 10

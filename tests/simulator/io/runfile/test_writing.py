@@ -233,6 +233,7 @@ def test_a_size_limit_gives_a_clear_error_and_a_file_that_resumes(path, limit):
 
 
 @pytest.mark.cluster
+@pytest.mark.filterwarnings("ignore:.*will need")
 @pytest.mark.parametrize("kib", range(180, 280, 8))
 def test_a_full_disk_gives_a_clear_error_and_a_file_that_resumes(path, kib):
     def mount(options):
