@@ -18,7 +18,7 @@ from .io.runfile import open_run as open_run
 from .io.series import Observables as Observables
 from .io.series import Tracks as Tracks
 from .io.tables import read_table as read_table
-from .simulation import Result as Result
+from .operations.result import Result as Result
 from .simulation import Simulation as Simulation
 from .simulation import resume as resume
 from .simulation import simulate as simulate

@@ -26,10 +26,10 @@ from mpiswarm.io.series import time_weights
 from mpiswarm.io.starts import resolve
 from mpiswarm.kernels.cache import cache_folder, caching_in
 from mpiswarm.laws import Law, at_time, evaluate, law_of, scheduled_keys
-from mpiswarm.operations.driver import resume_run, start_run
 from mpiswarm.operations.stopping import StopRequest
 from mpiswarm.parallel.communicator import Communicator
 from mpiswarm.parallel.launch import aborting_on_failure, world
+from mpiswarm.simulation import resume_run, start_run
 from mpiswarm.sweep.grid import MAX_POINTS, Values, describe, identity, parse_axes
 from mpiswarm.sweep.planning import plan
 from mpiswarm.sweep.running import Launch, work

@@ -21,5 +21,17 @@ class RunError(SwarmError, RuntimeError):
     """A run that could not go on, such as for lack of disk or memory. What it committed is whole."""
 
 
+class StepError(RunError):
+    """A failure of the simulation itself, which leaves its file open for what can still be saved."""
+
+
+class CrowdedError(StepError):
+    """Particles so close together that their pairs cannot be listed."""
+
+
+class TornError(StepError):
+    """A step that could not be completed, which leaves the particles in no state at all."""
+
+
 class StepWarning(UserWarning):
     """`run.dt` is so large that the results will depend on it."""

@@ -1,48 +1,75 @@
-"""Running simulations from Python: in a notebook, a script, or a script under mpiexec."""
+"""Running simulations: from a notebook, a script, a script under mpiexec, or the command line.
+
+The engine is imported late, so that bad input is refused without waiting for numba.
+"""
 
 import os
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from mpiswarm.config import MAX_STEPS, Config, Overrides, checks
+from mpiswarm.config import MAX_STEPS, Config, Overrides, checks, parse_overrides
+from mpiswarm.errors import InputError, RunError, TornError
 from mpiswarm.frame import Frame
-from mpiswarm.io.runfile import Observables, open_run
-from mpiswarm.io.runfile.transport import Blocks
-from mpiswarm.operations import driver
+from mpiswarm.io.runfile.writer import RunWriter
+from mpiswarm.io.series import Memory
+from mpiswarm.operations import loop, preparing
+from mpiswarm.operations.interrupts import INTERRUPTS
 from mpiswarm.operations.outcome import Outcome
+from mpiswarm.operations.preparing import Observe
+from mpiswarm.operations.result import Result
 from mpiswarm.operations.stopping import StopRequest
 from mpiswarm.parallel.communicator import Communicator
-from mpiswarm.parallel.launch import aborting_on_failure, world
+from mpiswarm.parallel.launch import aborting_on_failure, team_of
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
+
+    from mpiswarm.engine.domain import Domain
 
 
 class Simulation:
     """A swarm in memory, to step and to look at. It writes nothing.
 
     `start` takes the place of `system.initial`. Under mpiexec the ranks of `comm`, by default all, share the
-    work, and all must make each call. `config` has its n and seed filled in.
+    work, and all must make each call. After Ctrl-C it is whole, at one step on all ranks, and can go on.
     """
 
     def __init__(
         self, config: Config, start: Frame | None = None, *, comm: "Intracomm | None" = None
     ) -> None:
-        team = _team(comm)
-        with aborting_on_failure():
-            self.config, first = driver.prepare(config, team, start)
-            from mpiswarm.engine.transfer import filled_slab
+        self._team = team = team_of(comm)
+        self._failure: str | None = None
+        if team.size > 1:
+            INTERRUPTS.holders.add(self)
+        with INTERRUPTS.held(team), aborting_on_failure():
+            config, first = preparing.prepare(config, team, start)
+            from mpiswarm.engine.transfer import filled_domain
 
-            self._slab = filled_slab(self.config, team, 0, first.pieces(team))
+            self._use(filled_domain(config, team, 0, first.noise_key(config, team), first.pieces(team)))
+
+    @property
+    def config(self) -> Config:
+        """The configuration, with n and seed filled in. Assigning one changes the model from now on."""
+        return self._domain.config
+
+    @config.setter
+    def config(self, config: Config) -> None:
+        from mpiswarm.engine.transfer import reconfigured_domain
+
+        with self._working():
+            preparing.require_same(self._team, config)
+            config = preparing.reconfigured(self.config, config)
+            config.check_species()
+            preparing.check_machine(config, self._team, step=config.model != self.config.model)
+            if (domain := reconfigured_domain(self._domain, config)) is not self._domain:
+                self._use(domain)
 
     @property
     def step(self) -> int:
         """The number of steps taken."""
-        return self._slab.step
+        return self._domain.step
 
     @property
     def time(self) -> float:
@@ -51,43 +78,45 @@ class Simulation:
 
     def advance(self, steps: int) -> None:
         """Take some steps of `run.dt`."""
-        steps = checks.whole("steps", steps, 0, MAX_STEPS)
-        with aborting_on_failure():
-            self._slab.advance(steps)
+        end = self.step + checks.whole("steps", steps, 0, MAX_STEPS)
+        # Ctrl-C interrupts as the block ends. A handler of the user's own may not, and then the steps go on.
+        while True:
+            with self._working():
+                self._team.require_equal("the number of steps", end - self.step)
+                self._poll.go_on(self.step)
+                loop.run(self._domain, [self._balance, self._poll], end)
+            if self.step >= end:
+                return
 
     def frame(self) -> Frame:
         """Return a copy of all particles, on every rank. For swarms too large for that, use a run file."""
         from mpiswarm.engine.transfer import gathered_frame
 
-        with aborting_on_failure():
-            return gathered_frame(self._slab)
-
-
-class Result:
-    """What `simulate` and `resume` return. `path` is the run file, if there is one."""
-
-    def __init__(self, outcome: Outcome, path: Path | None) -> None:
-        self.config: Config = outcome.config
-        self.finished: bool = outcome.finished
-        self.path = path
-        self._absolute = path and path.absolute()
-
-    @cached_property
-    def frame(self) -> Frame:
-        """The last state. It is read from the run file when it is first asked for."""
-        assert self._absolute is not None
-        with open_run(self._absolute) as run:
-            return run.last_state()
-
-    @cached_property
-    def observables(self) -> Observables:
-        """Φ, Ψ and nematic order through the whole run."""
-        assert self._absolute is not None
-        with open_run(self._absolute) as run:
-            return run.observables
+        with self._working():
+            return gathered_frame(self._domain)
 
     def __repr__(self) -> str:
-        return f"<Result: {'finished' if self.finished else 'stopped'}, {self.path or 'in memory'}>"
+        return f"<Simulation: {self.config.system.count} particles, t = {self.time:g}>"
+
+    def _use(self, domain: "Domain") -> None:
+        from mpiswarm.operations.balancing import Balance
+        from mpiswarm.operations.polling import Poll
+
+        self._domain, self._balance, self._poll = domain, Balance(domain), Poll([INTERRUPTS])
+
+    @contextmanager
+    def _working(self) -> Iterator[None]:
+        """Hold Ctrl-C back, and remember if the block leaves the particles torn."""
+        if self._failure:
+            raise RunError(f"this simulation has no whole state, since {self._failure}; begin a new one")
+        with INTERRUPTS.held(self._team), aborting_on_failure():
+            try:
+                yield
+            except (TornError, KeyboardInterrupt, MemoryError) as error:
+                self._failure = (
+                    str(error) if isinstance(error, TornError) else "it was cut short inside a step"
+                )
+                raise
 
 
 def simulate(
@@ -98,19 +127,25 @@ def simulate(
     progress: bool = False,
     max_walltime: float | None = None,
     comm: "Intracomm | None" = None,
+    observe: Observe | None = None,
 ) -> Result:
     """Run `config` to its end, into the run file `output` or else in memory.
 
-    After `max_walltime` seconds the run stops, unfinished. With a file, so it does on SIGUSR1 and SIGTERM,
-    and Ctrl-C saves the state before it interrupts. Under mpiexec all ranks of `comm`, by default all, must
-    call this.
+    `observe` maps names to functions of a frame, whose numbers or arrays are recorded at every sample. After
+    `max_walltime` seconds the run stops, unfinished. With a file, so it does on SIGUSR1; on SIGTERM and
+    Ctrl-C it saves its state, and then lets the signal take its course. Under mpiexec all ranks of `comm`, by
+    default all, must call this, and rank 0 calls the functions.
     """
+    team = team_of(comm)
+    preparing.require_same(team, output=None if output is None else str(Path(output).absolute()))
     if output is None:
-        return _in_memory(Simulation(config, comm=comm), progress, max_walltime)
-    team = _team(comm)
+        return _in_memory(Simulation(config, comm=comm), progress, StopRequest(max_walltime), observe)
     return _on_file(
-        lambda stop: driver.start_run(config, output, team, stop, overwrite=overwrite, progress=progress),
+        lambda stop: start_run(
+            config, output, team, stop, overwrite=overwrite, progress=progress, observe=observe
+        ),
         Path(output),
+        team,
         max_walltime,
     )
 
@@ -122,65 +157,101 @@ def resume(
     progress: bool = False,
     max_walltime: float | None = None,
     comm: "Intracomm | None" = None,
+    observe: Observe | None = None,
 ) -> Result:
     """Carry a run file on to its end, or with `overrides={"run.t_end": T}` to a later one. See `simulate`."""
-    team = _team(comm)
+    team = team_of(comm)
     return _on_file(
-        lambda stop: driver.resume_run(path, overrides, team, stop, progress=progress),
+        lambda stop: resume_run(path, overrides, team, stop, progress=progress, observe=observe),
         Path(path),
+        team,
         max_walltime,
     )
 
 
-def _team(comm: "Intracomm | None") -> Communicator:
-    return world() if comm is None else Communicator(comm)
+def start_run(
+    config: Config,
+    path: str | os.PathLike[str],
+    team: Communicator,
+    stop: StopRequest,
+    *,
+    overwrite: bool = False,
+    progress: bool | str = False,
+    observe: Observe | None = None,
+) -> Outcome:
+    """Run `config` into a new file. Collective."""
+    config, start = preparing.prepare(config, team)
+    functions = _functions(observe, config, team)
+    team.by_root(lambda: preparing.keep_table(config, Path(path)))
+    key, species = start.noise_key(config, team), start.kinds if start.species else None
+    with RunWriter.create(path, config, team, overwrite=overwrite, noise_key=key, species=species) as writer:
+        from mpiswarm.engine.transfer import filled_domain
+        from mpiswarm.operations.running import run_to_end
+
+        domain = filled_domain(config, team, 0, key, start.pieces(team))
+        del start, species
+        return run_to_end(domain, writer, [stop], progress, functions)
 
 
-def _on_file(run: Callable[[StopRequest], Outcome], path: Path, max_walltime: float | None) -> Result:
-    with aborting_on_failure(), StopRequest(max_walltime) as stop:
+def resume_run(
+    path: str | os.PathLike[str],
+    overrides: Overrides,
+    team: Communicator,
+    stop: StopRequest,
+    *,
+    progress: bool | str = False,
+    observe: Observe | None = None,
+) -> Outcome:
+    """Carry a run on from its newest exact state. A finished run is left as it is, unless it is extended."""
+    with team.together():
+        changes = parse_overrides(overrides)
+    preparing.require_same(team, path=str(Path(path).absolute()))
+    with RunWriter.reopen(path, team) as writer:
+        with team.together():
+            config = preparing.resumed(
+                writer.config, changes, Path(path), writer.observable_shapes, team.size
+            )
+        preparing.require_same(team, config)
+        step, functions = writer.resume_step, _functions(observe, config, team)
+        if config.run.steps < step:
+            raise InputError(
+                f"run.t_end = {config.run.t_end:g} lies before t = {step * config.run.dt:g}, which "
+                f"{path} has reached; give a later time"
+            )
+        if writer.finished and config.run.steps == step:
+            return Outcome(writer.config, step, finished=True)
+        preparing.check_machine(config, team, step=False)
+        from mpiswarm.engine.transfer import filled_domain
+        from mpiswarm.operations.running import run_to_end
+
+        domain = filled_domain(config, team, step, writer.noise_key, writer.read_state())
+        writer.reconfigure(config)
+        return run_to_end(domain, writer, [stop], progress, functions)
+
+
+def _functions(observe: Observe | None, config: Config, team: Communicator) -> Observe:
+    with team.together():
+        functions = preparing.checked_functions(observe, config)
+    preparing.require_same(team, list_of_observed_functions=list(functions))
+    return functions
+
+
+def _on_file(
+    run: Callable[[StopRequest], Outcome], path: Path, team: Communicator, seconds: float | None
+) -> Result:
+    with StopRequest(seconds).passing_on(team) as stop, aborting_on_failure():
         outcome = run(stop)
-    if outcome.reason == "SIGINT":
-        raise KeyboardInterrupt
-    return Result(outcome, path)
+        return team.by_root(lambda: Result.of_file(outcome, path))
 
 
-def _in_memory(simulation: Simulation, progress: bool, max_walltime: float | None) -> Result:
-    from mpiswarm.operations.loop import Loop
+def _in_memory(simulation: Simulation, progress: bool, stop: StopRequest, observe: Observe | None) -> Result:
+    from mpiswarm.operations.running import run_to_end
 
-    samples = _Samples()
-    with aborting_on_failure():
-        result = Result(Loop(simulation._slab, samples, StopRequest(max_walltime), progress).run(), None)
-    steps = np.array(samples.steps, dtype=np.int64)
-    result.observables = Observables(
-        steps,
-        steps.astype(np.float64) * result.config.run.dt,
-        *np.array(samples.values, dtype=np.float64).T.copy(),
-    )
-    result.frame = simulation.frame()
-    return result
-
-
-class _Samples:
-    """A sink that keeps the order parameters and nothing else."""
-
-    commit_due = False
-
-    def __init__(self) -> None:
-        self.steps: list[int] = []
-        self.values: list[tuple[float, float, float]] = []
-
-    def record(self, step: int, polar_order: float, spatial_order: float, nematic_order: float) -> None:
-        self.steps.append(step)
-        self.values.append((polar_order, spatial_order, nematic_order))
-
-    def write_frame(self, step: int, blocks: Blocks, *, provisional: bool = False) -> None:
-        pass
-
-    def write_restart(self, step: int, blocks: Blocks) -> None:
-        pass
-
-    def commit(self) -> None:
-        pass
-
-    def close(self, finished: bool) -> None:
-        pass
+    config, team, memory = simulation.config, simulation._team, Memory()
+    functions = _functions(observe, config, team)
+    with simulation._working():
+        outcome = run_to_end(simulation._domain, memory, [stop, INTERRUPTS], progress, functions)
+        series = team.by_root(
+            lambda: {"observables": memory.observables(config), "tracked": memory.tracks(config)}
+        )
+    return Result(outcome, None, frame=simulation.frame(), **series)

@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     with StopRequest(args.max_walltime) as stop:
         team = world()
-        from mpiswarm.operations.driver import resume_run
+        from mpiswarm.simulation import resume_run
 
         outcome = resume_run(args.path, args.overrides, team, stop, progress=args.progress)
         return report(outcome, args.path, team, args.json)

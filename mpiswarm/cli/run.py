@@ -24,7 +24,7 @@ def run(args: argparse.Namespace) -> int:
     with StopRequest(args.max_walltime) as stop:
         team = world()
         config = team.by_root(lambda: _load(args))
-        from mpiswarm.operations.driver import start_run
+        from mpiswarm.simulation import start_run
 
         outcome = start_run(config, args.output, team, stop, overwrite=args.overwrite, progress=args.progress)
         return report(outcome, args.output, team, args.json)

@@ -6,12 +6,20 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from mpiswarm.config.sections import Config
-from mpiswarm.config.toml import KEYS, to_dict
+from mpiswarm.config.system import GENERATED_STARTS
+from mpiswarm.config.toml import KEYS, UNSET, to_dict
 
-MACHINE_KEYS = ("run.balance", "run.max_memory", "output.restart_seconds", "output.writer", "output.hints")
+MACHINE_KEYS = (
+    "run.balance",
+    "run.max_memory",
+    "run.tiles",
+    "output.restart_seconds",
+    "output.writer",
+    "output.hints",
+)
 """These change how a machine does the work and not what a run file holds, so each launch may choose them."""
 
-PHYSICS_KEYS = (*(key for key in KEYS if key.startswith(("model.", "system."))), "run.dt")
+PHYSICS_KEYS = (*(key for key in KEYS if key.startswith(("model.", "system."))), "run.dt", "run.precision")
 """These decide where the particles go."""
 
 CONTENT_KEYS = tuple(key for key in KEYS if key not in MACHINE_KEYS)
@@ -38,13 +46,25 @@ def differences(old: Config, new: Config, keys: Iterable[str] = KEYS) -> list[Di
         a, b = before[section].get(name), after[section].get(name)
         if key == "system.density" or (key == "model.d_r" and (a is None or b is None)):
             continue  # n, box and d_phi tell.
+        if (
+            key == "system.species"
+            and (old if a is None else new).system.initial not in GENERATED_STARTS
+            and None in (a, b)
+        ):
+            continue  # Its start file tells.
         if a != b or (key == "system.species" and list(a or ()) != list(b or ())):
             found.append(Difference(key, _shown(key, a), _shown(key, b)))
     return found
 
 
 def _shown(key: str, value: Any) -> Any:
-    return value[0] if key == "system.box" and value[0] == value[1] else value
+    return (
+        value[0]
+        if key == "system.box" and value[0] == value[1]
+        else UNSET.get(key)
+        if value is None
+        else value
+    )
 
 
 def as_text(value: Any) -> str:

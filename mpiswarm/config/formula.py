@@ -62,6 +62,11 @@ class Node:
     def __reduce__(self) -> tuple[object, ...]:
         return _made, (self.op, self.args, self.value)
 
+    def __repr__(self) -> str:
+        places = {node: place for place, node in enumerate(self.walk())}
+        steps = (f"{n.op}{[places[arg] for arg in n.args]}" if n.args else repr(n.value) for n in places)
+        return f"<{' '.join(steps)}>"
+
     def walk(self) -> Iterator["Node"]:
         """Yield every distinct node of the tree, each after its arguments."""
         seen: set[Node] = set()

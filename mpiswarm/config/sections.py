@@ -24,14 +24,17 @@ _MOST_OBSERVABLES = 64
 class Run:
     """The time step, the end, and the use of the machine.
 
-    `balance` lets slab boundaries follow the work. `max_memory` caps each rank's particles and pair list, in
-    gigabytes; 0 leaves the cap to the machine. Neither changes the result.
+    `precision` is that of the pair loop. `tiles` are the ranks along x and y, which are chosen if it is None.
+    `balance` lets their edges follow the work. `max_memory` caps each rank's particles and pair list, in
+    gigabytes; 0 leaves the cap to the machine. The last three do not change the result.
     """
 
     dt: float = 0.01
     t_end: float = 2000.0
     balance: bool = True
     max_memory: float = 0.0
+    precision: str = "float64"
+    tiles: tuple[int, int] | None = None
 
     def __post_init__(self) -> None:
         settle(
@@ -40,6 +43,8 @@ class Run:
             t_end=checks.non_negative("run.t_end", self.t_end),
             balance=checks.flag("run.balance", self.balance),
             max_memory=checks.non_negative("run.max_memory", self.max_memory),
+            precision=checks.choice("run.precision", self.precision, PRECISIONS),
+            tiles=None if self.tiles is None else _tiles(self.tiles),
         )
         if self.t_end / self.dt > MAX_STEPS:
             raise InputError(f"run.t_end / run.dt is {self.t_end / self.dt:g} steps; lower t_end or raise dt")
@@ -52,6 +57,12 @@ class Run:
     def steps_in(self, interval: float) -> int:
         """Return the whole number of steps, at least one, nearest to an interval of simulation time."""
         return max(1, round(min(interval / self.dt, MAX_STEPS)))
+
+
+def _tiles(tiles: Any) -> tuple[int, ...]:
+    if isinstance(tiles, str | Mapping) or not hasattr(tiles, "__len__") or len(tiles) != 2:
+        raise InputError(f"run.tiles must be the ranks along x and y, such as [3, 2]; got {tiles!r}")
+    return tuple(checks.whole("run.tiles", count, 1, 2**20) for count in tiles)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -176,6 +187,11 @@ class Config:
             raise InputError(
                 f"system.box = {max(edges):g} is over 1e9 l_s, where float64 no longer resolves a step; "
                 "use a smaller box"
+            )
+        if self.run.precision == "float32" and not 1e-6 <= l_s <= 1e6:
+            raise InputError(
+                f'run.precision = "float32" cannot hold the squares of lengths near model.l_s = {l_s:g}; '
+                "use other units, or float64"
             )
         if self.top_speed * self.run.dt > l_s:
             raise InputError(

@@ -19,7 +19,13 @@ _DEEPEST = 16
 _LONG_KEY = re.compile(
     r"""^[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){200}""", re.MULTILINE
 )
-_UNSET = {"model.parameters": {}, "system.same_noise": False, "output.observables": {}, "output.track": 0}
+UNSET = {
+    "model.parameters": {},
+    "system.same_noise": False,
+    "output.observables": {},
+    "output.track": 0,
+    "run.precision": "float64",
+}
 """Keys that are written only where they have another value than this."""
 
 
@@ -84,7 +90,7 @@ def to_dict(config: Config, *, derived: bool = False) -> dict[str, dict[str, Any
     for key in KEYS:
         section, name = key.split(".")
         value = getattr(getattr(config, section), name)
-        if value is not None and key not in follows and (key not in _UNSET or value != _UNSET[key]):
+        if value is not None and key not in follows and (key not in UNSET or value != UNSET[key]):
             tables[section][name] = plain(value)
     return tables
 

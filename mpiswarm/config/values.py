@@ -16,7 +16,7 @@ from mpiswarm.frame import ORDERS, FloatArray
 Value: TypeAlias = Any
 """A number, a `Curve` or a `Schedule`; or a table of them by species, or by pairs of species."""
 
-MOST_SPECIES = 64
+MOST_SPECIES = 32
 _LABEL = re.compile(r"[\w+-]+( [\w+-]+)*")
 
 

@@ -1,83 +1,55 @@
-"""Moving the slabs' edges so that every rank has about the same work. The result of a run does not change."""
+"""Edges that give every rank about the same work. The result of a run does not depend on them."""
 
 import numpy as np
 
-from mpiswarm.engine.geometry import Geometry
-from mpiswarm.engine.pair_list import PairList
-from mpiswarm.engine.store import Store
+from mpiswarm.engine.domain import Domain
 from mpiswarm.frame import FloatArray, IntArray
 from mpiswarm.kernels.pairs import count_pair_ends
-from mpiswarm.parallel.communicator import Communicator
 
 PARTICLE_WORK = 4
 """Moving and sorting a particle costs about as much as this many listed pairs."""
 
-_REVIEW_EVERY = 8
-_TOLERATED = 1.04
-_WORTHWHILE = 0.98
+
+def counted_work(domain: Domain) -> IntArray:
+    """Return each rank's work under the present list. Collective."""
+    work = np.zeros(domain.team.size, dtype=np.int64)
+    work[domain.team.rank] = domain.list.count + PARTICLE_WORK * domain.store.n
+    return domain.team.sum(work)
 
 
-class Balancer:
-    """Counts each rank's work at every few rebuilds, and proposes better edges."""
+def best_edges(domain: Domain, axis: int) -> tuple[FloatArray, int]:
+    """Return the best edges along one axis for the other's, and the busiest tile's work. Collective."""
+    geometry, store = domain.geometry, domain.store
+    side, parts, lines = (
+        (geometry.lx, geometry.ly)[axis],
+        *(len(domain.edges[k]) - 1 for k in (axis, 1 - axis)),
+    )
+    bins = int(min(64 * side / geometry.cell, max(4096, 256 * parts // lines, 32 * parts)))
+    counts = np.zeros((lines, 4, bins), dtype=np.int64)
+    count_pair_ends(
+        store.state.rows, store.n, domain.list.pairs, axis, bins / side, counts[domain.place[1 - axis]]
+    )
+    particles, lower, upper, across = domain.team.sum(counts).swapaxes(0, 1)
+    crossing = across[:, :1] + _running_total(lower - upper)
+    narrowest = int(np.ceil(geometry.cell * bins / side))
+    cuts, work = best_cuts(lower + PARTICLE_WORK * particles, crossing, parts, narrowest)
+    return cuts / bins * side, int(work.max())
 
-    def __init__(self, geometry: Geometry, team: Communicator, enabled: bool) -> None:
-        self._geometry, self._team, self._enabled = geometry, team, enabled
-        self._rebuilds = 0
-        self._busiest = self._mean = 0.0
 
-    @property
-    def imbalance(self) -> float:
-        """The busiest rank's work over the mean, in the whole run so far."""
-        return self._busiest / self._mean if self._mean else 1.0
-
-    def review(self, store: Store, pair_list: PairList) -> FloatArray | None:
-        """Return new edges, if a review is due and they would help."""
-        self._rebuilds += 1
-        if self._team.size == 1 or self._rebuilds % _REVIEW_EVERY != 1:
-            return None
-        work = self._work(store, pair_list)
-        if self._enabled and work.max() > _TOLERATED * work.mean():
-            edges, predicted = self._propose(store, pair_list)
-            if predicted.max() < _WORTHWHILE * work.max():
-                return edges
-        self._note(work)
-        return None
-
-    def note_moved(self, store: Store, pair_list: PairList) -> None:
-        """Count the work on the new edges."""
-        self._note(self._work(store, pair_list))
-
-    def _note(self, work: IntArray) -> None:
-        self._busiest += float(work.max())
-        self._mean += float(work.mean())
-
-    def _work(self, store: Store, pair_list: PairList) -> IntArray:
-        work = np.zeros(self._team.size, dtype=np.int64)
-        work[self._team.rank] = pair_list.count + PARTICLE_WORK * store.n
-        return self._team.sum(work)
-
-    def _propose(self, store: Store, pair_list: PairList) -> tuple[FloatArray, IntArray]:
-        geometry, ranks = self._geometry, self._team.size
-        bins = int(min(64 * geometry.lx / geometry.cell, max(4096, 256 * ranks)))
-        counts = np.zeros((4, bins), dtype=np.int64)
-        count_pair_ends(store.state.rows, store.n, pair_list.pairs, bins / geometry.lx, counts)
-        particles, left, right, across = self._team.sum(counts)
-        crossing = across[0] + np.concatenate([[0], np.cumsum(left - right)])
-        narrowest = int(np.ceil(geometry.cell * bins / geometry.lx))
-        cuts, work = best_cuts(left + PARTICLE_WORK * particles, crossing, ranks, narrowest)
-        return cuts / bins * geometry.lx, work
+def _running_total(counts: IntArray) -> IntArray:
+    return np.pad(np.cumsum(counts, axis=1), ((0, 0), (1, 0)))
 
 
 def best_cuts(inside: IntArray, crossing: IntArray, parts: int, narrowest: int) -> tuple[IntArray, IntArray]:
-    """Cut a row of bins into parts at least `narrowest` wide, with the least work in the busiest part.
+    """Cut lines of bins, all alike, into parts at least `narrowest` wide, with the least work in the busiest.
 
-    The part [a, b) has the work inside[a:b].sum() + crossing[a]. Returns the parts + 1 cuts and the parts'
-    work.
+    The part [a, b) of a line has the work inside[line, a:b].sum() + crossing[line, a]. Returns the parts + 1
+    cuts and the parts' work.
     """
-    before = np.concatenate([[0], np.cumsum(inside)])
+    before = _running_total(inside)
     after = before - crossing
-    low, high = int(before[-1]) // parts - 1, int(before[-1] + crossing.max())
-    cuts: IntArray = np.arange(parts + 1) * len(inside) // parts
+    low, high = int(before[:, -1].max()) // parts - 1, int(before[:, -1].max() + crossing.max())
+    cuts: IntArray = np.arange(parts + 1) * inside.shape[1] // parts
     while high - low > max(1, high // 1000):
         middle = (low + high) // 2
         found = _cuts_within(before, after, parts, narrowest, middle)
@@ -85,13 +57,14 @@ def best_cuts(inside: IntArray, crossing: IntArray, parts: int, narrowest: int) 
             low = middle
         else:
             high, cuts = middle, found
-    return cuts, before[cuts[1:]] - after[cuts[:-1]]
+    return cuts, before[:, cuts[1:]] - after[:, cuts[:-1]]
 
 
 def _cuts_within(before: IntArray, after: IntArray, parts: int, narrowest: int, most: int) -> IntArray | None:
     """Return cuts with no part above `most`, or None. Each part goes as far as the rest allows."""
-    bins = len(before) - 1
-    farthest = np.searchsorted(before, after + most, side="right") - 1
+    bins = before.shape[1] - 1
+    ends = [np.searchsorted(b, a + most, side="right") for b, a in zip(before, after, strict=True)]
+    farthest = np.min(ends, axis=0) - 1
     # A part can start only where even the narrowest one is within the limit.
     places = np.arange(bins + 1)
     usable = np.maximum.accumulate(np.where(farthest >= places + narrowest, places, 0))

@@ -21,6 +21,7 @@ class Geometry:
     Positions and the sides `lx` and `ly` are multiples of `quantum`, the spacing of float64 just beyond the
     box. So a periodic shift is exact, and it makes no difference when a particle is wrapped.
     A list of all pairs within `reach` holds for `lifetime` steps, because the speed is constant.
+    A pair loop in float32 has positions in multiples of `unit`, and the sides are then even multiples of it.
     """
 
     mirrored: bool
@@ -29,6 +30,7 @@ class Geometry:
     quantum: float
     reach: float
     lifetime: int
+    unit: float
 
     @classmethod
     def of(cls, config: Config) -> "Geometry":
@@ -40,17 +42,15 @@ class Geometry:
         skin = min(math.sqrt(8 * stride * l_s), 0.239 * l_s)
         lifetime = min(int(skin / (2 * stride)) + 1, _LONGEST_LIFETIME)
         reach = l_s * (1 + 1e-5) + 2 * stride * (lifetime - 1)
-        long, short = (math.floor(side / quantum) * quantum for side in (max(lx, ly), min(lx, ly)))
-        return cls(ly > lx, long, short, quantum, reach, lifetime)
+        unit = 2.0 ** (math.frexp(l_s * 0.999)[1] - 30)
+        grain = max(quantum, 2 * unit) if config.run.precision == "float32" else quantum
+        long, short = (math.floor(side / grain) * grain for side in (max(lx, ly), min(lx, ly)))
+        return cls(ly > lx, long, short, quantum, reach, lifetime, unit)
 
     @property
     def cell(self) -> float:
         """The least width of a column or slab: the reach, and a margin for rounding."""
         return self.reach * (1 + 1e-5)
-
-    def equal_slabs(self, ranks: int) -> FloatArray:
-        """Return the ranks + 1 edges of equally wide slabs."""
-        return np.linspace(0.0, self.lx, ranks + 1)
 
     def snap(self, position: FloatArray) -> FloatArray:
         """Return the nearest lattice points inside the box, in the kernels' axes, for positions (m, 2)."""

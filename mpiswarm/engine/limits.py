@@ -3,39 +3,33 @@
 import math
 import os
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from mpiswarm.config import MAX_PARTICLES, Config, Curve, strength_at
-from mpiswarm.engine.geometry import NARROWEST_SLAB, Geometry
+from mpiswarm.config import MAX_PARTICLES, Config
+from mpiswarm.engine.geometry import Geometry
+from mpiswarm.engine.step_size import step_warning
+from mpiswarm.engine.tiling import choose_tiles, max_ranks, usable_ranks
 from mpiswarm.errors import InputError
+
+__all__ = ["max_ranks", "step_warning"]
 
 BYTES_PER_PARTICLE = 120
 """A particle's state, twice over for sorting, with its indices and bins."""
 
-_BYTES_TO_NORMALIZE = 8
 _INTERPRETER_BYTES = 250_000_000
 _MOST_ROWS = 2**29
 
 
-def max_ranks(config: Config) -> int:
-    """Return the largest number of slabs that fit along the box's longer side."""
-    return max(1, math.floor(max(config.system.edges) / (NARROWEST_SLAB * config.model.l_s) * (1 + 1e-12)))
-
-
 def check_ranks(config: Config, ranks: int) -> None:
-    """Refuse more ranks than there can be slabs."""
-    if ranks > (most := max_ranks(config)):
-        raise InputError(
-            f"{ranks} ranks are too many: box {max(config.system.edges):g} fits at most {most} slabs "
-            f"of width {NARROWEST_SLAB * config.model.l_s:g}; use {most} ranks or fewer"
-        )
+    """Refuse a number of ranks that makes no grid that fits the box, or that does not match `run.tiles`."""
+    choose_tiles(config, ranks)
 
 
 def bytes_per_row(config: Config) -> int:
     """Return the memory of a particle or ghost, without its pairs."""
-    return BYTES_PER_PARTICLE + _BYTES_TO_NORMALIZE * config.model.normalize
+    crowded_out = config.run.precision == "float32" and config.model.normalize
+    return BYTES_PER_PARTICLE + 16 * crowded_out
 
 
 def memory_bytes(config: Config, ranks: int) -> int:
@@ -70,34 +64,6 @@ def check_memory(config: Config, ranks: int, ranks_on_node: int) -> None:
         raise InputError(f"system.n = {n:,} needs at least {-(-n // _MOST_ROWS)} ranks")
 
 
-def step_warning(config: Config) -> str | None:
-    """Return a warning if one step is too long for the forces, the noise or the ranges."""
-    model, dt = config.model, config.run.dt
-    neighbours = 1.0 if model.normalize else max(1.0, config.system.density * math.pi * model.l_s**2 / 2)
-    rates = {
-        "model.mu_r turns a particle by": strongest(model.mu_r, 0.0, model.l_c) / model.s0,
-        "model.mu_a turns a particle by": strongest(model.mu_a, model.l_c, model.l_s) * neighbours,
-        "model.mu_m turns a particle by": strongest(model.mu_m, model.l_c, model.l_s) * neighbours,
-    }
-    cause, rate = max(rates.items(), key=lambda item: item[1])
-    too_large = f"run.dt = {dt:g} is too large"
-    if rate * dt > 0.5:
-        return f"{too_large}: in one step {cause} {rate * dt:.2g} rad; use dt <= {0.25 / rate:.2g}"
-    shortest = model.l_c if strongest(model.mu_r, 0.0, model.l_c) else model.l_s
-    if model.s0 * dt > shortest / 4:
-        return (
-            f"{too_large}: one step covers {model.s0 * dt / shortest:.0%} of the force's range; "
-            f"use dt <= {shortest / (10 * model.s0):.2g}"
-        )
-    return None
-
-
-def strongest(mu: float | Curve, low: float, high: float) -> float:
-    """Return the largest |mu(r)| for r in [low, high), and 0 if that is empty."""
-    knots = np.clip([low, high, *(mu.r if isinstance(mu, Curve) else ())], low, high)
-    return float(np.abs(strength_at(mu, knots)).max()) if high > low else 0.0
-
-
 def gigabytes(size: float) -> str:
     """Return a size in bytes as text."""
     return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.3g} MB"
@@ -115,8 +81,9 @@ class MemoryBudget:
 def _even_bytes(config: Config, ranks: int) -> int:
     geometry, system = Geometry.of(config), config.system
     pairs = min(system.density * math.pi * geometry.reach**2, 4 * system.count) / 2
-    ghosts = system.density * geometry.reach * (2 * geometry.lx / ranks + 4 * geometry.ly)
-    return int(system.count / ranks * (bytes_per_row(config) + 4.4 * pairs) + 72 * ghosts)
+    nx, ny = choose_tiles(replace(config, run=replace(config.run, tiles=None)), usable_ranks(config, ranks))
+    ghosts = system.density * geometry.reach * 2 * (system.edges[0] / nx + system.edges[1] / ny)
+    return int(system.count / ranks * (bytes_per_row(config) + 4.4 * pairs) + 130 * ghosts)
 
 
 def _node_bytes() -> int:

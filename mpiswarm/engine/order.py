@@ -1,38 +1,55 @@
-"""Φ, Ψ and nematic order of the whole swarm, with the same bits on any number of ranks."""
+"""Φ, Ψ and nematic order of the whole swarm or of one species, with the same bits on any number of ranks."""
 
 import math
+from decimal import Context
 from functools import lru_cache
 
 import numpy as np
 
-from mpiswarm.engine.geometry import Geometry, cell_grid
-from mpiswarm.engine.slab import Slab
-from mpiswarm.engine.store import padded
-from mpiswarm.kernels.compiling import Indices, unchecked
-from mpiswarm.kernels.order import LIMB, OrderCells, add_strays, count_in_cells, sum_crowding, sum_headings
+from mpiswarm.engine.domain import Domain
+from mpiswarm.engine.geometry import cell_grid
+from mpiswarm.frame import IntArray
+from mpiswarm.kernels.compiling import unchecked
+from mpiswarm.kernels.order import ALL, LIMB, OrderCells, count_in_cells, sum_headings
 
-_count_in_cells = unchecked(count_in_cells)
+_count_in_cells, _sum_headings = unchecked(count_in_cells), unchecked(sum_headings)
+_ONE = 1 << 2 * LIMB
+_PIECE = 2**18
 
 
-def measure_order(slab: Slab) -> tuple[float, float, float]:
+def measure_order(domain: Domain, kind: int = ALL) -> tuple[float, float, float]:
     """Return Φ, Ψ and the nematic order. Collective."""
-    slab.refresh()
-    config, rank = slab.config, slab.team.rank
-    low, high = slab.edges[rank : rank + 2].tolist()
-    n, cells = config.system.count, _cells(slab.geometry, config.system.edges, config.model.l_s, low, high)
+    domain.refresh()
+    system, geometry = domain.config.system, domain.geometry
+    n = system.count if kind == ALL or system.species is None else list(system.species.values())[kind]
+    bounds = tuple(tuple(e[k : k + 2].tolist()) for e, k in zip(domain.edges, domain.place, strict=True))
+    x, y = _cells(system.edges, domain.config.model.l_s, (geometry.lx, geometry.ly), bounds)
     sums = np.empty(10, dtype=np.int64)
-    sum_headings(slab.store.state.rows, slab.store.n, sums)
-    sum_crowding(_occupancies(slab, cells), sums[8:])
-    limbs = slab.team.sum(sums).tolist()
+    _sum_headings(domain.store.state.rows, domain.store.n, kind, sums)
+    sums[8:] = divmod(_crowding(_occupancies(domain, kind, x, y)), 1 << LIMB)
+    limbs = domain.team.sum(sums).tolist()
     cos, sin, cos_2, sin_2, crowding = (
-        ((high << LIMB) + low) / (n << 2 * LIMB) for high, low in zip(limbs[::2], limbs[1::2], strict=True)
+        (high << LIMB) + low for high, low in zip(limbs[::2], limbs[1::2], strict=True)
     )
-    entropy = math.log(n) - crowding
-    return (
-        _share(math.hypot(cos, sin)),
-        _share(1 - entropy / math.log(cells.columns * cells.height)),
-        _share(math.hypot(cos_2, sin_2)),
-    )
+    spatial = 1 - (n * _ln(n) - crowding) / (n * _ln(x.total * y.total))
+    return _share(_length(cos, sin, n)), _share(spatial), _share(_length(cos_2, sin_2, n))
+
+
+def _length(a: int, b: int, n: int) -> float:
+    return math.sqrt((a * a + b * b) / (n * _ONE) ** 2)
+
+
+@lru_cache(maxsize=4096)
+def _ln(k: int) -> int:
+    """Return ln k in fixed point. The C library's logarithm differs between machines; this one does not."""
+    exact = Context(prec=30)
+    return int(exact.multiply(exact.ln(k), _ONE))
+
+
+def _crowding(counts: IntArray) -> int:
+    """Return Σ k ln k over the occupancies k."""
+    pieces = (np.bincount(counts[start : start + _PIECE]) for start in range(0, len(counts), _PIECE))
+    return sum(int(cells[k]) * k * _ln(k) for cells in pieces for k in cells.nonzero()[0].tolist() if k > 1)
 
 
 def _share(value: float) -> float:
@@ -41,29 +58,39 @@ def _share(value: float) -> float:
 
 
 @lru_cache(maxsize=1)  # For a small swarm this would cost more than the counting.
-def _cells(geometry: Geometry, box: tuple[float, float], l_s: float, low: float, high: float) -> OrderCells:
-    """Return the cells of Ψ whose centres lie in the slab from `low` to `high`."""
+def _cells(
+    box: tuple[float, float], l_s: float, sides: tuple[float, float], bounds: tuple[tuple[float, ...], ...]
+) -> list[OrderCells]:
+    """Return the cells of Ψ whose centres lie in the tile, along x and along y."""
     long, short = sorted(box, reverse=True)
-    columns, height = cell_grid((long, short), l_s)
-    first, stop = (math.ceil(edge / geometry.lx * columns - 0.5) for edge in (low, high))
-    return OrderCells(columns, height, first, stop, geometry.lx, geometry.ly, columns / long, height / short)
+    found = []
+    for count, side, given, edges in zip(
+        cell_grid((long, short), l_s), sides, (long, short), bounds, strict=True
+    ):
+        first, stop = (math.ceil(edge / side * count - 0.5) for edge in edges)
+        found.append(OrderCells(count, first, stop, side, count / given))
+    return found
 
 
-def _occupancies(slab: Slab, cells: OrderCells) -> Indices:
-    """Return the counts in the slab's cells, give or take zeros."""
-    store, (columns, height, first, stop) = slab.store, cells[:4]
-    dilute = (stop - first) * height > 4 * store.n + 4096
+def _occupancies(domain: Domain, kind: int, x: OrderCells, y: OrderCells) -> IntArray:
+    """Return the counts in the tile's cells, give or take zeros."""
+    store, height = domain.store, y.stop - y.first
+    dilute = (x.stop - x.first) * height > 4 * store.n + 4096
+    counts = np.zeros(0 if dilute else (x.stop - x.first) * height, dtype=np.uint32)
+    strays = store.shadow.image.view(np.int64).reshape(-1, 2)
+    while (found := _count_in_cells(store.state.rows, store.n, kind, x, y, counts, strays)) > len(strays):
+        counts[:], strays = 0, np.empty((found, 2), np.int64)
+    strays = strays[:found]
+    for axis, (ring, cells) in enumerate(zip(domain.rings, (x, y), strict=True)):
+        if not ring.alone:
+            down, up = strays[:, axis] < cells.first, strays[:, axis] >= cells.stop
+            arrived = ring.swap(strays[down], strays[up])[0]
+            arrived[:, axis] %= cells.total
+            strays = np.concatenate([arrived, strays[~(down | up)]])
+    if not len(strays):
+        return counts
+    homes = (strays[:, 0] - x.first) * height + (strays[:, 1] - y.first)
     if dilute:
-        cells = cells._replace(stop=first)
-    counts = np.zeros(padded((cells.stop - first) * height), dtype=np.uint32)
-    strays = store.shadow.image.view(np.int64).reshape(-1)
-    strays = strays[: _count_in_cells(store.state.rows, store.n, cells, counts, strays)]
-    if slab.team.size > 1:
-        left, right = strays < first * height, strays >= stop * height
-        received, _ = slab.ring.swap(strays[left], strays[right])
-        strays = np.concatenate([received, strays[~(left | right)]]) if dilute else received
-    if dilute:
-        occupied = np.unique(strays % (columns * height), return_counts=True)[1]
-        return np.pad(occupied, (0, padded(len(occupied)) - len(occupied))).astype(np.uint32)
-    add_strays(strays, columns * height, first * height, counts)
+        return np.unique(homes, return_counts=True)[1]
+    np.add.at(counts, homes, np.uint32(1))
     return counts

@@ -4,22 +4,20 @@ import numpy as np
 
 from mpiswarm.engine.limits import MemoryBudget, gigabytes
 from mpiswarm.engine.store import Store, aligned, padded
-from mpiswarm.errors import RunError
+from mpiswarm.errors import CrowdedError
 from mpiswarm.kernels.compiling import unchecked
-from mpiswarm.kernels.forces import Scratch
-from mpiswarm.kernels.layout import BLOCK, Grid, Pairs
+from mpiswarm.kernels.layout import BLOCK, PACK, Grid, Pairs
 from mpiswarm.kernels.pairs import RANKS, Search, list_pairs, prepare_search
-from mpiswarm.kernels.simd import LANES
 
 _prepare_search, _list_pairs = unchecked(prepare_search), unchecked(list_pairs)
 
 
 class PairList:
-    """Builds `pairs` for a sorted slab, within a budget of memory. `count` is the number of pairs listed."""
+    """Builds `pairs` for a sorted tile, within a budget of memory. `count` is the number of pairs listed."""
 
     def __init__(self, budget: MemoryBudget, most_partners: int) -> None:
         self._budget, self._most_partners = budget, most_partners
-        self._found = np.empty(32 * BLOCK, dtype=np.uint32)
+        self._found = _room(32 * BLOCK)
         self.scratch = _scratch(0, 0)
         self._firsts = np.zeros(BLOCK + 1, dtype=np.uint32)
         self._tally = np.zeros(RANKS, dtype=np.uint32)
@@ -27,7 +25,7 @@ class PairList:
         self.pairs = Pairs(np.empty(0, np.uint32), np.zeros(1, np.int64), np.empty(0, np.uint32))
         self.count = 0
 
-    def build(self, store: Store, grid: Grid, ends: np.ndarray, first_ghost: int, ghosts: int) -> None:
+    def build(self, store: Store, grid: Grid, ends: np.ndarray, routes: np.ndarray, ghosts: int) -> None:
         """List all pairs within reach that have an own particle."""
         n, rows = store.n, store.state.rows
         bins = (grid.columns + 2) * (grid.ghost_bins + 2) + 1
@@ -37,26 +35,28 @@ class PairList:
             self._ghosts = np.empty(2 * ghosts, dtype=np.uint32)
         if self.pairs.owners is not store.owners:
             self.pairs = Pairs(
-                store.owners, np.empty(store.capacity // LANES + 1, np.int64), self.pairs.partners
+                store.owners, np.empty(store.capacity // PACK + 1, np.int64), self.pairs.partners
             )
         ghost_rows = self._ghosts[:ghosts]
         search = Search(
             ends, self._ghost_ends, ghost_rows, store.keys, self._found, self._firsts, self._tally
         )
-        _prepare_search(rows, n, first_ghost, grid, search)
+        _prepare_search(rows, n, routes, grid, search)
         while True:
             done, self.count, most, fullest = _list_pairs(rows, n, grid, search, self.pairs)
             if most > self._most_partners:
-                raise RunError(
-                    f"a particle has over {most:,} neighbours, where force sums could overflow; "
+                raise CrowdedError(
+                    f"a particle has over {most:,} neighbours, where the sums of torques could overflow; "
                     "lower the density or model.l_s"
                 )
             if done == n:
-                if 4 * LANES * most > len(self.scratch.measured) or fullest + LANES > len(self.scratch.close):
+                if 4 * PACK * most > len(self.scratch["measured"]) or fullest + PACK > len(
+                    self.scratch["rare_owners"]
+                ):
                     self.scratch = _scratch(2 * most, 2 * fullest)
                 return
             if self.count < 0:
-                self._found = np.empty(4 * len(self._found), dtype=np.uint32)
+                self._found = _room(4 * len(self._found))
                 search = search._replace(found=self._found)
             else:
                 self._grow(n, ghosts, done)
@@ -66,7 +66,7 @@ class PairList:
         particles = self._budget.bytes_per_row * (n + ghosts) + self._found.nbytes
         allowed = (self._budget.limit - particles) // 4
         if allowed <= held:
-            raise RunError(
+            raise CrowdedError(
                 f"the pair list of a rank with {n:,} particles has outgrown the "
                 f"{gigabytes(self._budget.limit)} that the rank may use; "
                 "give the run more ranks or more memory, or raise run.max_memory"
@@ -78,16 +78,22 @@ class PairList:
         try:
             self.pairs = self.pairs._replace(partners=np.empty(size, np.uint32))
         except MemoryError:
-            raise RunError(
+            raise CrowdedError(
                 f"the system refused {gigabytes(4 * size)} for the pair list of a rank with {n:,} particles; "
                 "give the run more ranks or more memory"
             ) from None
 
 
-def _scratch(partners: int, entries: int) -> Scratch:
-    """Return room for a particle with so many partners, and for a block with so many entries."""
-    return Scratch(
-        aligned((4 * LANES * partners,), np.float64),
-        np.empty(entries // LANES + 1, np.int64),
-        *np.empty((2, entries + LANES), np.uint32),
-    )
+def _room(entries: int) -> np.ndarray:
+    """Return room for a block's partners. Dealing them into packs reads, and drops, up to as many again."""
+    return np.empty(2 * entries, dtype=np.uint32)[:entries]
+
+
+def _scratch(partners: int, entries: int) -> dict[str, np.ndarray]:
+    """Return the scene's room for a particle with so many partners, and for a block with so many entries."""
+    return {
+        "measured": aligned((4 * PACK * partners,), np.float64),
+        "notes": np.empty(entries // 4 + 1, np.int64),
+        "rare_owners": np.empty(entries + PACK, np.uint32),
+        "rare_partners": np.empty(entries + PACK, np.uint32),
+    }

@@ -9,45 +9,44 @@ from numpy.typing import NDArray
 from mpiswarm.frame import FloatArray
 from mpiswarm.kernels import cells
 from mpiswarm.kernels.compiling import unchecked
-from mpiswarm.kernels.forces import Sums
-from mpiswarm.kernels.layout import State
-from mpiswarm.kernels.motion import set_headings
-from mpiswarm.kernels.simd import LANES
+from mpiswarm.kernels.layout import PACK, Grid, State
+from mpiswarm.kernels.motion import Headings, heading_setter
+from mpiswarm.kernels.vectors.program import Packed
 
 _pack_records, _unpack_records = unchecked(cells.pack_records), unchecked(cells.unpack_records)
-_set_headings = unchecked(set_headings)
+_take_leavers, _sort_into_bins = unchecked(cells.take_leavers), unchecked(cells.sort_into_bins)
 
 
-def aligned(shape: tuple[int, ...], dtype: type) -> NDArray[Any]:
-    """Return an uninitialised array that starts on a cache line. It takes memory only where written."""
+def aligned(shape: tuple[int, ...], dtype: type, *, zeroed: bool = False) -> NDArray[Any]:
+    """Return an array that starts on a cache line. It takes memory only where written."""
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    raw = np.empty(size + 64, dtype=np.uint8)
+    raw = (np.zeros if zeroed else np.empty)(size + 64, dtype=np.uint8)
     start = -raw.ctypes.data % 64
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
 def padded(count: int) -> int:
-    """Round up to whole vectors."""
-    return -(-count // LANES) * LANES
+    """Round up to whole packs."""
+    return -(-count // PACK) * PACK
 
 
 class Store:
     """The first `n` rows of `state` are the rank's particles.
 
     Sorting copies them into `shadow`, and the two change places. Between sorts the shadow is scratch space
-    for force sums and spare normals, which keeps the memory per particle low.
+    for torque sums and spare normals, which keeps the memory per particle low.
     """
 
-    def __init__(self, mirrored: bool) -> None:
-        self.mirrored = mirrored
+    def __init__(self) -> None:
+        self._headings, self._leavers = Packed(Headings), np.empty((1024, cells.RECORD))
         self.n = self.capacity = 0
         self.state, self.shadow = _empty_state(0), _empty_state(0)
         self.keys: NDArray[np.uint32] = aligned((0,), np.uint32)
-        self.reserve(LANES)
+        self.reserve(PACK)
 
     def reserve(self, rows: int, used: int = 0) -> None:
-        """Make room for so many rows and two vectors more, keeping the first max(`used`, n)."""
-        if rows + 2 * LANES <= self.capacity:
+        """Make room for so many rows and two packs more, keeping the first max(`used`, n)."""
+        if rows + 2 * PACK <= self.capacity:
             return
         used = max(used, self.n)
         self.capacity = padded(rows + rows // 4 + 1024)
@@ -58,15 +57,34 @@ class Store:
         keys, self.keys = self.keys, aligned((self.capacity,), np.uint32)
         self.keys[:used] = keys[:used]
         self.owners: NDArray[np.uint32] = aligned((self.capacity,), np.uint32)
-        self._counts = tuple(aligned((2, self.capacity), np.uint32))
+        self._singles = aligned((self.capacity, 4), np.float32)
+        self._halves = [state.rows.reshape(2, -1)[1] for state in (self.state, self.shadow)]
 
     def append(self, records: FloatArray) -> None:
         """Add particles."""
         stop = self.n + len(records)
         self.reserve(stop)
         _unpack_records(self.state, self.n, np.ascontiguousarray(records))
-        _set_headings(self.state.rows, self.state.angle, self.n, stop, self.mirrored)
+        self._headings.set(rows=self.state.rows, angle=self.state.angle)
+        heading_setter()(self._headings.address, self.n, stop)
         self.n = stop
+
+    def take_leavers(self, axis: int, grid: Grid) -> tuple[FloatArray, FloatArray]:
+        """Remove those that have left the tile along an axis; return the records that go down, and up."""
+        room = self._leavers
+        down, up = _take_leavers(self.state, self.n, axis, grid, room)
+        self.n -= down + up
+        if down + up < len(room):
+            return room[:down], room[len(room) - up :]
+        self._leavers = np.empty((2 * len(room), cells.RECORD))
+        more_down, more_up = self.take_leavers(axis, grid)
+        return np.concatenate([room[:down], more_down]), np.concatenate([room[down:], more_up])
+
+    def sort(self, grid: Grid, ends: NDArray[np.uint32]) -> None:
+        """Put the rows in the order of the grid's bins, whose `ends` this fills in."""
+        _sort_into_bins(self.state, self.shadow, self.n, grid, self.keys, ends)
+        self.state, self.shadow = self.shadow, self.state
+        self._halves.reverse()
 
     def records(self, which: NDArray[np.uint32]) -> FloatArray:
         """Return some rows as records (len(which), RECORD)."""
@@ -81,10 +99,10 @@ class Store:
         for group in range(groups):
             yield self.records(self.keys[ends[group] : ends[group + 1]])
 
-    def room_for_sums(self, normalize: bool) -> Sums:
-        """Return room for the force sums."""
-        outer, inner = self.shadow.rows.view(np.int64).reshape(2, -1, 2)
-        return Sums(outer, inner if normalize else outer, *self._counts)
+    def scratch(self, channels: int, single: bool) -> tuple[NDArray[Any], NDArray[Any]]:
+        """Return cleared room for so many sums a row, and room for the rows in float32."""
+        self.shadow.rows[: padded(self.n) * channels // 4] = 0
+        return self.shadow.rows, self._singles if single and channels > 2 else self._halves[1]
 
 
 def _empty_state(capacity: int) -> State:

@@ -1,15 +1,16 @@
 """What a run records at every sample, whether into memory or into a file."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mpiswarm.config import Config
 from mpiswarm.config.checks import suggestion
 from mpiswarm.errors import InputError
-from mpiswarm.frame import ORDERS, FloatArray, Frame, IntArray
+from mpiswarm.frame import FIELDS, ORDERS, FloatArray, Frame, IntArray, Particles
 
 Sample = Mapping[str, float | FloatArray]
 """The observables at one step. The names are `ORDERS`, the user's own, and such as "prey/polar_order"."""
@@ -35,14 +36,6 @@ class Observables:
     spatial_order: FloatArray
     nematic_order: FloatArray
     others: Mapping[str, FloatArray] = field(default_factory=dict)
-
-    @classmethod
-    def of_samples(cls, steps: Sequence[int], samples: Sequence[Sample], dt: float) -> Self:
-        """Return the series of samples that all have the same names."""
-        series = {name: np.array([sample[name] for sample in samples], dtype=float) for name in samples[0]}
-        step = np.array(steps, dtype=np.int64)
-        polar, spatial, nematic = (series.pop(name) for name in ORDERS)
-        return cls(step, step.astype(np.float64) * dt, polar, spatial, nematic, series)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -104,6 +97,43 @@ class Tracks:
 
     def __repr__(self) -> str:
         return f"<Tracks: {self.angle.shape[1]} particles at {len(self)} samples>"
+
+
+class Memory:
+    """Keeps the samples of a run that has no file."""
+
+    def __init__(self) -> None:
+        self._samples: dict[int, Sample] = {}
+        self._tracked: list[Particles] = []
+
+    def add_sample(self, step: int, sample: Sample) -> None:
+        self._samples[step] = sample
+
+    def add_tracked(self, step: int, particles: Particles) -> None:
+        self._tracked.append(particles)
+
+    def observables(self, config: Config) -> Observables:
+        """Return all samples as series."""
+        samples = list(self._samples.values())
+        series = {name: np.array([sample[name] for sample in samples], dtype=float) for name in samples[0]}
+        polar, spatial, nematic = (series.pop(name) for name in ORDERS)
+        return Observables(*self._times(config), polar, spatial, nematic, series)
+
+    def tracks(self, config: Config) -> Tracks | None:
+        """Return the tracked particles, if there are any."""
+        if not self._tracked:
+            return None
+        position, angle, image = (
+            np.array([getattr(part, name) for part in self._tracked]) for name in FIELDS
+        )
+        system, species = config.system, self._tracked[0].species
+        return Tracks(
+            *self._times(config), position, angle, image, system.edges, species, system.species_names
+        )
+
+    def _times(self, config: Config) -> tuple[IntArray, FloatArray]:
+        step = np.array(list(self._samples), dtype=np.int64)
+        return step, step.astype(np.float64) * config.run.dt
 
 
 def time_weights(times: ArrayLike) -> FloatArray:

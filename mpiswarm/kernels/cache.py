@@ -4,6 +4,7 @@ import fcntl
 import getpass
 import hashlib
 import os
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -35,18 +36,36 @@ def cache_folder() -> Path | None:
 
 
 @contextmanager
-def caching_in(folder: Path) -> Iterator[None]:
-    """Point numba at `folder`, and hold its lock, so that one process compiles while the others sleep."""
-    import numba
+def locked(folder: Path) -> Iterator[None]:
+    """Hold the folder's lock, so that one process compiles while the others sleep.
 
+    Without locks every rank compiles for itself, which is slower but as safe: whole files are renamed into
+    place.
+    """
     with ExitStack() as stack:
-        # Without the lock every rank compiles for itself, which is slower but as safe: numba renames whole
-        # files into place, and each kernel has one signature.
         with suppress(OSError):
             fcntl.flock(stack.enter_context((folder / "lock").open("a")), fcntl.LOCK_EX)
+        yield
+
+
+@contextmanager
+def caching_in(folder: Path) -> Iterator[None]:
+    """Point numba at `folder`, and hold its lock."""
+    import numba
+
+    with locked(folder), ExitStack() as stack:
         stack.callback(setattr, numba.config, "CACHE_DIR", numba.config.CACHE_DIR)
         numba.config.CACHE_DIR = str(folder)
         yield
+
+
+@cache
+def announce(what: str) -> None:
+    """Say once why the program pauses."""
+    with suppress(OSError):
+        print(
+            f"mpiswarm: compiling {what}; later runs reuse the result\n", end="", file=sys.stderr, flush=True
+        )
 
 
 def _chosen() -> Path:

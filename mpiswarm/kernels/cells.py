@@ -1,27 +1,29 @@
-"""Sorting particles into the grid, and finding those that have left the slab."""
+"""Sorting particles into the grid, and taking out those that have left the tile."""
+
+from typing import Any
 
 import numpy as np
 
 from mpiswarm.kernels.compiling import FloatRows, Floats, Indices, IntRows, inline, kernel, unsigned
-from mpiswarm.kernels.layout import Grid, State
+from mpiswarm.kernels.layout import KIND_MASK, KIND_SHIFT, KIND_ZERO, PACK, Grid, State
 
 RECORD = 6
-"""A particle on its way to another rank is six floats: x, y, angle, the two images, and its id."""
+"""A travelling particle is six floats: x, y, angle, the two images, and id + species × `IDS`."""
+IDS = 2**32
+
+
+@inline
+def split_kind(cos: float) -> tuple[Any, Any]:
+    """Return the species that a row's cosine carries, and the cosine itself."""
+    bits = np.float64(cos).view(np.int64)
+    kind = bits >> KIND_SHIFT & KIND_MASK ^ KIND_ZERO
+    return kind, np.int64(bits ^ kind << KIND_SHIFT).view(np.float64)
 
 
 @inline
 def index_of(scaled: float, count: int) -> int:
     """Return the whole part of `scaled`, kept within [0, count)."""
     return max(0, min(int(scaled), count - 1))
-
-
-@inline
-def _file_in_bin(rows: FloatRows, i: int, grid: Grid, keys: Indices, ends: Indices) -> None:
-    column = index_of((rows[i, 0] - grid.low) * (grid.columns / (grid.high - grid.low)), grid.columns)
-    place = column - 1 if column else grid.columns - 1
-    key = np.uint32(place * grid.bins + index_of(rows[i, 1] * (grid.bins / grid.ly), grid.bins))
-    keys[i] = key
-    ends[key] += 1
 
 
 @inline
@@ -35,79 +37,92 @@ def _wrap(state: State, i: int, axis: int, length: float) -> None:
         state.image[i, axis] += 1
 
 
-@kernel
-def find_leavers(
-    state: State, n: int, grid: Grid, keys: Indices, ends: Indices, leavers: Indices
-) -> tuple[int, int]:
-    """Wrap all particles, count those that stay into their bins, and return how many leave to each side.
+@inline
+def _pack(state: State, i: int, records: FloatRows, k: int) -> None:
+    records[k, 0], records[k, 1], records[k, 2] = state.rows[i, 0], state.rows[i, 1], state.angle[i]
+    records[k, 3], records[k, 4] = state.image[i, 0], state.image[i, 1]
+    records[k, 5] = state.ids[i] + split_kind(state.rows[i, 2])[0] * IDS
 
-    Those that go left fill `leavers` from its front, the others from its back.
+
+@inline
+def _copy(old: State, i: int, new: State, k: int) -> None:
+    x, y, cos, sin = old.rows[i, 0], old.rows[i, 1], old.rows[i, 2], old.rows[i, 3]
+    image_x, image_y = old.image[i, 0], old.image[i, 1]
+    new.rows[k, 0], new.rows[k, 1], new.rows[k, 2], new.rows[k, 3] = x, y, cos, sin
+    new.image[k, 0], new.image[k, 1] = image_x, image_y
+    new.angle[k], new.ids[k] = old.angle[i], old.ids[i]
+
+
+@kernel
+def take_leavers(state: State, n: int, axis: int, grid: Grid, records: FloatRows) -> tuple[int, int]:
+    """Remove the particles that have left the tile along an axis, and return how many went down and up.
+
+    Wrapped into the box, the former fill `records` from its front and the latter from its back, until it is
+    full.
     """
-    beyond = grid.columns * grid.bins
-    for key in range(beyond + 1):
-        ends[key] = 0
-    left = right = 0
-    for i in range(unsigned(n)):
-        x = state.rows[i, 0]
-        _wrap(state, i, 1, grid.ly)
-        if grid.low <= x < grid.high:
-            _file_in_bin(state.rows, i, grid, keys, ends)
+    low, high = (grid.bottom, grid.top) if axis else (grid.low, grid.high)
+    down = up = 0
+    for back in range(n):
+        i = unsigned(n - 1 - back)
+        at = state.rows[i, unsigned(axis)]
+        if low <= at < high:
             continue
-        _wrap(state, i, 0, grid.lx)
-        keys[i] = beyond
-        if x < grid.low:
-            leavers[left] = i
-            left += 1
-        else:
-            right += 1
-            leavers[len(leavers) - right] = i
-    return left, right
+        if down + up == len(records):
+            break
+        _wrap(state, i, axis, grid.ly if axis else grid.lx)
+        _pack(state, i, records, down if at < low else len(records) - 1 - up)
+        down, up = down + (at < low), up + (at >= low)
+        _copy(state, n - down - up, state, i)
+    return down, up
 
 
 @kernel
 def pack_records(state: State, which: Indices, records: FloatRows) -> None:
     """Write the rows `which` as records."""
     for k in range(len(which)):
-        i = which[k]
-        records[k, 0], records[k, 1], records[k, 2] = state.rows[i, 0], state.rows[i, 1], state.angle[i]
-        records[k, 3], records[k, 4], records[k, 5] = state.image[i, 0], state.image[i, 1], state.ids[i]
+        _pack(state, which[k], records, k)
 
 
 @kernel
 def unpack_records(state: State, n: int, records: FloatRows) -> None:
-    """Write records into the rows from n on, but for their cosines and sines."""
+    """Write records into the rows from n on. In place of their headings they get only their species."""
     for k in range(len(records)):
-        i = n + k
+        i, name = n + k, int(records[k, 5])
         state.rows[i, 0], state.rows[i, 1], state.angle[i] = records[k, 0], records[k, 1], records[k, 2]
-        state.image[i, 0], state.image[i, 1], state.ids[i] = records[k, 3], records[k, 4], records[k, 5]
+        state.rows[i, 2] = np.int64(np.float64(1.0).view(np.int64) ^ name // IDS << KIND_SHIFT).view(
+            np.float64
+        )
+        state.image[i, 0], state.image[i, 1], state.ids[i] = records[k, 3], records[k, 4], name % IDS
 
 
 @kernel
-def sort_into_bins(
-    old: State, new: State, arrived: int, n: int, grid: Grid, keys: Indices, ends: Indices
-) -> int:
-    """Copy the stayers, and the arrivals in the rows [arrived, n), in bin order, and return their number.
+def sort_into_bins(old: State, new: State, n: int, grid: Grid, keys: Indices, ends: Indices) -> None:
+    """Wrap the n rows and copy them in bin order, so that bin k holds the rows [ends[k], ends[k + 1]).
 
-    Afterwards bin k holds the rows [ends[k], ends[k + 1]).
+    The idle rows after them are put at the origin.
     """
-    for i in range(unsigned(arrived), unsigned(n)):
-        _file_in_bin(old.rows, i, grid, keys, ends)
-    beyond, total = grid.columns * grid.bins, 0
-    for key in range(unsigned(beyond + 1)):
+    for key in range(unsigned(len(ends))):
+        ends[key] = 0
+    per_width, per_height = grid.columns / (grid.high - grid.low), grid.bins / (grid.top - grid.bottom)
+    for i in range(unsigned(n)):
+        _wrap(old, i, 0, grid.lx)
+        _wrap(old, i, 1, grid.ly)
+        column = index_of((old.rows[i, 0] - grid.low) * per_width, grid.columns)
+        place = column - 1 if column else grid.columns - 1
+        home = np.uint32(place * grid.bins + index_of((old.rows[i, 1] - grid.bottom) * per_height, grid.bins))
+        keys[i] = home
+        ends[home] += 1
+    total = 0
+    for key in range(unsigned(len(ends))):
         total += ends[key]
         ends[key] = total
     for back in range(n):
         i = unsigned(n - 1 - back)
-        if keys[i] == beyond:
-            continue
         k = np.uint32(ends[keys[i]] - 1)
         ends[keys[i]] = k
-        x, y, cos, sin = old.rows[i, 0], old.rows[i, 1], old.rows[i, 2], old.rows[i, 3]
-        image_x, image_y = old.image[i, 0], old.image[i, 1]
-        new.rows[k, 0], new.rows[k, 1], new.rows[k, 2], new.rows[k, 3] = x, y, cos, sin
-        new.image[k, 0], new.image[k, 1] = image_x, image_y
-        new.angle[k], new.ids[k] = old.angle[i], old.ids[i]
-    return total
+        _copy(old, i, new, unsigned(k))
+    for i in range(n, -(-n // PACK) * PACK):
+        new.rows[i, 0], new.rows[i, 1], new.rows[i, 2], new.rows[i, 3], new.angle[i] = 0.0, 0.0, 1.0, 0.0, 0.0
 
 
 @kernel
@@ -136,7 +151,7 @@ def place_records(
 ) -> None:
     """Write each record into row id - first, wrapped into the box, with the axes swapped if `mirrored`."""
     for k in range(len(records)):
-        row = int(records[k, 5]) - first
+        row = int(records[k, 5]) % IDS - first
         angle[row] = records[k, 2]
         for axis, length in ((0, lx), (1, ly)):
             turns = (records[k, axis] >= length) - (records[k, axis] < 0)

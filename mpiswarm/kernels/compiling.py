@@ -10,11 +10,12 @@ import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
-from mpiswarm.kernels.cache import cache_folder, caching_in
+from mpiswarm.kernels.cache import announce, cache_folder, caching_in
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 Floats = Annotated[NDArray[np.float64], types.float64[::1]]
+Singles = Annotated[NDArray[np.float32], types.float32[::1]]
 FloatRows = Annotated[NDArray[np.float64], types.float64[:, ::1]]
 Longs = Annotated[NDArray[np.int64], types.int64[::1]]
 LongRows = Annotated[NDArray[np.int64], types.int64[:, ::1]]
@@ -43,6 +44,8 @@ def kernel(function: F) -> F:
     signature = tuple(_numba_type(hint) for hint in hints.values())
     if folder := cache_folder():
         with caching_in(folder):
+            if not any(folder.rglob(f"*.{function.__name__}-*.nbi")):
+                announce("the kernels for this processor")
             try:
                 return cast(F, numba.njit(signature, cache=True, **_OPTIONS)(function))
             except Exception:  # a full disk or a damaged cache must not stop a run; other errors recur below

@@ -1,33 +1,35 @@
-"""Strengths that depend on distance, looked up exactly in tables."""
+"""Strengths that depend on distance, as tables in which a kernel looks them up exactly."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
 
-from mpiswarm.kernels.compiling import FloatRows, inline
-from mpiswarm.kernels.simd import Mask, Reals, fma, gather_rows, sqrt, truncate, unpack, where
+import numpy as np
+
+from mpiswarm.config import Curve, strength_at
+from mpiswarm.frame import FloatArray
 
 
-class Tables(NamedTuple):
-    """Each table holds two curves, as (layers × 2 × buckets, 4); it is empty if they are constants.
+def tabulate(curves: Sequence[Curve], l_s: float) -> FloatArray:
+    """Return (curves, buckets, layers, 4), with one layer if a few thousand buckets can do that.
 
-    A bucket is an equal range of r². Its rows are its knots, one a layer, or else the knot before it:
-    r, value, slope before and slope after.
+    A bucket is an equal range of r² below l_s². Its rows are its knots, one a layer, or else the knot before
+    it: r, value, slope before and slope after.
     """
+    knots = [_knots(curve, l_s) for curve in curves]
+    for buckets in (16, 64, 256, 1024, 4096):
+        homes = [np.minimum(((rows[:, 0] / l_s) ** 2 * buckets).astype(int), buckets - 1) for rows in knots]
+        layers = max((int(np.bincount(home).max()) for home in homes), default=1)
+        if layers == 1 or len(curves) * buckets > 2**16:
+            break
+    table = np.empty((len(curves), buckets, layers, 4))
+    for rows, home, part in zip(knots, homes, table, strict=True):
+        first = np.searchsorted(home, np.arange(buckets), side="left")
+        last = np.maximum(np.searchsorted(home, np.arange(buckets), side="right") - 1, 0)
+        part[:] = rows[np.minimum(first[:, None] + np.arange(layers), last[:, None])]
+    return table
 
-    selective: FloatRows
-    repulsive: FloatRows
-    buckets: int
-    buckets_per_area: float
 
-
-@inline
-def on_curve(table: FloatRows, tables: Tables, r_squared: Reals, second: Mask) -> Reals:
-    """Return the value at r of the table's first curve, or of its `second`."""
-    buckets, r = tables.buckets, sqrt(r_squared)
-    bucket = r_squared * tables.buckets_per_area
-    row = truncate(where(bucket < buckets - 1.0, bucket, buckets - 1.0)) + where(second, buckets, 0)
-    knot, value, before, after = gather_rows(table, unpack(row))
-    strength = fma(r - knot, where(r < knot, before, after), value)
-    for layer in range(2 * buckets, len(table), 2 * buckets):
-        knot, value, before, after = gather_rows(table, unpack(row + layer))
-        strength = where(r < knot, strength, fma(r - knot, after, value))
-    return strength
+def _knots(curve: Curve, l_s: float) -> FloatArray:
+    r = np.unique(np.minimum(curve.r, l_s))
+    value = strength_at(curve, r)
+    slopes = np.concatenate([[0.0], np.diff(value) / np.maximum(np.diff(r), 1e-100), [0.0]])
+    return np.column_stack([r, value, slopes[:-1], slopes[1:]])

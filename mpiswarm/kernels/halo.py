@@ -1,76 +1,63 @@
-"""Copies of the particles near a slab's edges: for the two neighbours, and for the periodic direction."""
+"""Copies of the particles near a tile's edges, for its neighbours or, across a periodic edge, for itself."""
 
 from typing import NamedTuple
 
 from mpiswarm.kernels.cells import index_of
-from mpiswarm.kernels.compiling import FloatRows, Indices, inline, kernel, unsigned
+from mpiswarm.kernels.compiling import FloatRows, Indices, inline, kernel
 from mpiswarm.kernels.layout import Grid
 
 
 class Copies(NamedTuple):
-    """Copy k is row `sources[k]`, moved by `shifts[k]`, which is exact on the lattice of positions."""
+    """`rows[k]` is row `sources[k]`, perhaps moved by a side of the box, which is exact on the lattice."""
 
     sources: Indices
-    shifts: FloatRows
+    rows: FloatRows
 
 
 @inline
-def copy_rows(rows: FloatRows, first: int, copies: Copies) -> None:
-    """Bring the copies, which stand in the rows from `first` on, up to date."""
-    for k in range(unsigned(len(copies.sources))):
-        i, to = copies.sources[k], unsigned(first) + k
-        x, y = rows[i, 0] + copies.shifts[k, 0], rows[i, 1] + copies.shifts[k, 1]
-        cos, sin = rows[i, 2], rows[i, 3]
-        rows[to, 0], rows[to, 1], rows[to, 2], rows[to, 3] = x, y, cos, sin
-
-
-@kernel
-def make_copies(rows: FloatRows, first: int, copies: Copies) -> None:
-    """Write the copies for the first time."""
-    copy_rows(rows, first, copies)
-
-
-@inline
-def _note(copies: Copies, count: int, i: int, shift_x: float, shift_y: float) -> int:
-    if count < len(copies.sources):
-        copies.sources[count], copies.shifts[count, 0], copies.shifts[count, 1] = i, shift_x, shift_y
-    return count + 1
-
-
-@inline
-def _note_with_images(copies: Copies, count: int, i: int, y: float, shift_x: float, grid: Grid) -> int:
-    count = _note(copies, count, i, shift_x, 0.0)
-    if y < grid.reach:
-        count = _note(copies, count, i, shift_x, grid.ly)
-    if y >= grid.ly - grid.reach:
-        count = _note(copies, count, i, shift_x, -grid.ly)
+def _copy_near(
+    rows: FloatRows, start: int, stop: int, axis: int, upper: bool, grid: Grid, copies: Copies, count: int
+) -> int:
+    """Copy those of the rows [start, stop) that are within reach of one edge, and return the new count."""
+    low, high, side = (grid.bottom, grid.top, grid.ly) if axis else (grid.low, grid.high, grid.lx)
+    shift = (-side if high == side else 0.0) if upper else (side if low == 0 else 0.0)
+    for i in range(start, stop):
+        if rows[i, axis] >= high - grid.reach if upper else rows[i, axis] < low + grid.reach:
+            if count < len(copies.sources):
+                copies.sources[count] = i
+                for column in range(4):
+                    copies.rows[count, column] = rows[i, column]
+                copies.rows[count, axis] += shift
+            count += 1
     return count
 
 
 @kernel
-def choose_copies(rows: FloatRows, grid: Grid, ends: Indices, copies: Copies) -> tuple[int, int, int]:
-    """List the copies for the left neighbour, for the right one, and for this slab; return where each ends.
+def copy_along_y(rows: FloatRows, grid: Grid, ends: Indices, copies: Copies) -> tuple[int, int]:
+    """Copy the rows near the bottom, then those near the top, and return where each group ends.
 
     If they do not fit into `copies`, they are only counted.
     """
-    count, bins = 0, grid.bins
-    first, last = (grid.columns - 1) * bins, max(grid.columns - 2, 0) * bins
-    for i in range(ends[first], ends[first + bins]):
-        if rows[i, 0] < grid.low + grid.reach:
-            count = _note_with_images(copies, count, i, rows[i, 1], grid.lx if grid.low == 0 else 0.0, grid)
-    to_left = count
-    for i in range(ends[last], ends[last + bins]):
-        if rows[i, 0] >= grid.high - grid.reach:
-            shift = -grid.lx if grid.high == grid.lx else 0.0
-            count = _note_with_images(copies, count, i, rows[i, 1], shift, grid)
-    to_right = count
-    bottom = index_of(grid.reach * (bins / grid.ly), bins)
-    top = index_of((grid.ly - grid.reach) * (bins / grid.ly), bins)
-    for column in range(0, grid.columns * bins, bins):
-        for i in range(ends[column], ends[column + bottom + 1]):
-            if rows[i, 1] < grid.reach:
-                count = _note(copies, count, i, 0.0, grid.ly)
-        for i in range(ends[column + top], ends[column + bins]):
-            if rows[i, 1] >= grid.ly - grid.reach:
-                count = _note(copies, count, i, 0.0, -grid.ly)
-    return to_left, to_right, count
+    bins, per_length = grid.bins, grid.bins / (grid.top - grid.bottom)
+    count = lower = 0
+    for upper in (False, True):
+        lower = count
+        first = index_of(bins - grid.reach * per_length - 1e-3, bins) if upper else 0
+        stop = bins if upper else index_of(grid.reach * per_length + 1e-3, bins) + 1
+        for column in range(0, grid.columns * bins, bins):
+            count = _copy_near(rows, ends[column + first], ends[column + stop], 1, upper, grid, copies, count)
+    return lower, count
+
+
+@kernel
+def copy_along_x(
+    rows: FloatRows, grid: Grid, ends: Indices, copies: Copies, first_ghost: int, ghosts: int, count: int
+) -> tuple[int, int]:
+    """Add to `count` copies those for the left and for the right, also of the ghosts that came along y."""
+    lower = 0
+    for upper in (False, True):
+        lower = count
+        column = (max(grid.columns - 2, 0) if upper else grid.columns - 1) * grid.bins
+        count = _copy_near(rows, ends[column], ends[column + grid.bins], 0, upper, grid, copies, count)
+        count = _copy_near(rows, first_ghost, first_ghost + ghosts, 0, upper, grid, copies, count)
+    return lower, count

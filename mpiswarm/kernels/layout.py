@@ -1,18 +1,40 @@
 """The arrays and constants that kernels share.
 
-Kernels call the direction in which slabs follow each other x, and the other y. Rows 0 .. n are a rank's own
-particles. Up to the next multiple of `LANES` follow idle rows, and then copies and ghosts.
+Kernels call the box's longer side x, and the other y. Rows 0 .. n are a rank's own particles. Up to the next
+multiple of `PACK` follow idle rows, and then ghosts: copies of other ranks' particles, or of its own across a
+periodic edge.
 """
 
 from typing import NamedTuple
 
-from mpiswarm.kernels.compiling import FloatRows, Floats, Indices, IntRows, Longs
+from mpiswarm.kernels.compiling import FloatRows, Floats, Indices, IntRows, Longs, Singles
+
+PACK = 8
+"""Particles whose pairs are worked on side by side, one to a vector lane."""
 
 BLOCK = 512
-"""Particles whose forces are summed, and which are then moved, while they are in the nearest cache."""
+"""Particles whose torques are summed, and which are then moved, while they are in the nearest cache."""
 
-POSITION, HEADING = 0, 2
-"""Where (x, y) and (cos, sin) begin in a row."""
+DOUBLE_BITS, SINGLE_BITS = 50, 30
+"""A torque of up to so many bits of quanta is rounded to an integer in one instruction."""
+
+KIND_SHIFT, KIND_MASK, KIND_ZERO = 58, 0b11111, 0b01111
+"""Where a particle's species is kept: flipped into the first five bits of its cosine's exponent.
+
+No float64 angle has a cosine below 1e-17, so those bits are otherwise `KIND_ZERO`, and the cosine can be
+restored exactly. The species then costs no memory, no message and no load of its own.
+"""
+
+ROUTE = 13
+"""The words that describe one leg of the ghosts' way: their first row and number, the first source and the
+number sent, and the number of links. Two links follow: a rank, the angles for it, a rank, the angles from it.
+"""
+
+MPI_WORDS = (
+    *("MPI_Isend", "MPI_Irecv", "MPI_Test", "sched_yield", "clock_gettime"),
+    *("clock", "comm", "double", "tag", "patience", "error", "waited"),
+)
+"""After `patience` fruitless tests a rank offers its core to others. `waited` adds up nanoseconds."""
 
 
 class State(NamedTuple):
@@ -25,11 +47,11 @@ class State(NamedTuple):
 
 
 class Pairs(NamedTuple):
-    """Each pair once, under its lower row, in packs of `LANES` particles with about as many partners.
+    """Each pair once, under its lower row, in packs of particles with about as many partners.
 
-    Pack p holds the particles owners[p LANES : (p + 1) LANES], all from one block. Their partners are
-    partners[starts[p] : starts[p + 1]], `LANES` at a time; a particle with none left is paired with itself.
-    Owners and partners are stored as 4 times their row.
+    Pack p holds the particles owners[p PACK : (p + 1) PACK], all from one block. Their partners are
+    partners[starts[p] : starts[p + 1]], `PACK` at a time; a particle with none left is paired with itself.
+    Owners and partners are stored as 4 times their row, which an address scales for free.
     """
 
     owners: Indices
@@ -38,16 +60,56 @@ class Pairs(NamedTuple):
 
 
 class Grid(NamedTuple):
-    """A slab [low, high) of the box (lx, ly), cut into columns at least `reach` wide, and those into bins.
+    """A tile [low, high) × [bottom, top) of the box, in columns at least `reach` wide, cut into bins.
 
-    Columns are stored in the order 1, 2, .., 0, so that the two that need other ranks' ghosts come last.
+    Columns are stored in the order 1, 2, .., 0, so that the two that need a slab's ghosts come last.
     """
 
     low: float
     high: float
+    bottom: float
+    top: float
     lx: float
     ly: float
     reach: float
     columns: int
     bins: int
     ghost_bins: int
+
+
+class Scene(NamedTuple):
+    """All that a step works on."""
+
+    n: int
+    sorted_at: int  # The step at which the list was made.
+    interior: int  # The rows before this need no other rank's ghosts.
+    lead: int  # About how many rows on the next column starts; 0 where all rows fit into the cache.
+    rows: Floats
+    singles: Singles  # The rows in float32, if the pairs are.
+    angle: Floats
+    ids: Indices
+    owners: Indices
+    starts: Longs
+    partners: Indices
+    sums: Longs  # For each row, its torques in quanta, and their numbers if they are normalised.
+    measured: Floats  # Room for one pack's pairs.
+    notes: Longs  # Room for one block's rare pairs, as are the next two.
+    rare_owners: Indices
+    rare_partners: Indices
+    normals: Floats  # Normals come in twos: the second waits in `spare` for the odd step.
+    spare: Floats
+    noisy: int
+    key: int
+    values: Floats  # The parameters, as `Form.slots` lays them out: one row, or one for each step.
+    single_values: Singles
+    values_step: int  # The step of their first row.
+    values_width: int  # The length of a row, or 0 if they do not change.
+    knots: Floats  # The tables of curves.
+    buckets: int
+    layers: int
+    routes: Longs  # Two of `ROUTE`.
+    sources: Indices  # The rows of which ghosts are copies.
+    outbox: Floats
+    mpi: Longs  # The `MPI_WORDS`.
+    requests: Longs
+    fault: Floats  # See `mpiswarm.kernels.faults`.

@@ -1,172 +1,133 @@
-"""The Euler-Maruyama step."""
+"""The Euler-Maruyama step of particles whose torques are summed."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
 
-from mpiswarm.kernels.compiling import FloatRows, Floats, Indices, inline, kernel, unsigned
-from mpiswarm.kernels.elementary import cos_sin, wrap_angle
-from mpiswarm.kernels.forces import (
-    Case,
-    Scratch,
-    Sums,
-    add_repulsive,
-    add_selective,
-    clear_sums,
-    measure_pack,
-    take_force,
-)
-from mpiswarm.kernels.halo import Copies, copy_rows
-from mpiswarm.kernels.law import NEXT_TO_NOTHING, Law
-from mpiswarm.kernels.layout import BLOCK, HEADING, POSITION, Pairs
+from mpiswarm.config.formula import leaf
+from mpiswarm.kernels import faults
+from mpiswarm.kernels.compiling import Floats
+from mpiswarm.kernels.elementary import WHOLE, cos_sin, nearest_real, wrap_angle
+from mpiswarm.kernels.form import Form
+from mpiswarm.kernels.formulas import Formulas
 from mpiswarm.kernels.noise import draw_normals
-from mpiswarm.kernels.simd import LANES, fma, load, load_rows, prefetch, store, store_rows
+from mpiswarm.kernels.variables import Own, Parameters, Particle, kind_of, single_kind_mask, tagged
+from mpiswarm.kernels.vectors import F32, F64, I32, I64, Value, bits_of, equal, fma, loop, when, where
+from mpiswarm.kernels.vectors.processor import register_lanes
+from mpiswarm.kernels.vectors.program import Program, compiled
+
+# Beyond this a step's turn leaves nothing of the heading.
+LARGEST_TURN = 1e9
 
 
-class Motion(NamedTuple):
-    """The step's constants: `stride` = s0 dt, `kick` = sqrt(2 d_phi dt) / s0, `turn` = dt / s0 per quantum.
+def move_block(scene: Any, form: Form, start: Value, stop: Value, step: Value) -> None:
+    """Turn and move the rows [start, stop), and clear their sums."""
+    parameters, lanes, odd = Parameters(scene, form, step), register_lanes(), step & 1 > 0
+    with when((scene.noisy > 0) & (~odd | equal(step, scene.sorted_at))):
+        draw_normals(
+            scene.ids.after(start),
+            stop - start,
+            scene.key,
+            step >> 1,
+            scene.normals,
+            scene.spare.after(start),
+        )
+    spare = where(odd & (scene.noisy > 0), scene.spare.after(start).address - scene.normals.address, 0)
+    normals = scene.normals.after(spare, 1)
 
-    Adding `rounder` rounds a displacement to the lattice of positions. `mirrored` says that the kernels' x is
-    the user's y; `turn` is then negative.
-    """
-
-    stride: float
-    kick: float
-    turn: float
-    rounder: float
-    mirrored: bool
-    seed: int
+    for i in loop(start, stop, lanes):
+        own, angle = Particle.of(scene.rows.columns(i, lanes, 4), form), scene.angle.load(i, lanes)
+        turned = fma(normals.load(i - start, lanes), parameters.engine("kick", own.kind), angle)
+        turned = fma(_take_torque(scene, form, i), parameters.engine("per_quantum"), turned)
+        if any(turn is not leaf(0) for turn in form.turns):
+            turned = turned + _own_turn(scene, Own(parameters, own, angle=angle), i, step)
+        scene.angle[i] = wrap_angle(turned)
+    go(scene, form, start, stop, step)
 
 
-class Scene(NamedTuple):
-    """What stays the same from one pair list to the next.
+def go(scene: Any, form: Form, start: Value, stop: Value, step: Value) -> None:
+    """Move the rows [start, stop), and up to 7 more, along their headings, and point them by their angles."""
+    parameters, lanes = Parameters(scene, form, step), register_lanes()
+    for i in loop(start, stop, lanes):
+        own = Particle.of(scene.rows.columns(i, lanes, 4), form)
+        stride, rounder = parameters.engine("stride", own.kind), parameters.engine("rounder")
+        x, y = (
+            at + (fma(along, stride, rounder) - rounder) for at, along in ((own.x, own.cos), (own.y, own.sin))
+        )
+        cos, sin = cos_sin(scene.angle.load(i, lanes))
+        row = [*((y, x) if form.mirrored else (x, y)), cos if form.kinds == 1 else tagged(cos, own.kind), sin]
+        scene.rows.set_columns(i, row)
+        if form.single:
+            scene.singles.set_columns(i, _in_single(row, parameters))
 
-    `n` is rounded up to a multiple of `LANES`. Normals come in twos: the second waits in `spare` for the odd
-    step, unless the rows were sorted in between, at `first_step`. The next column starts about `lead` rows
-    on; that is 0 where all rows fit into the cache.
-    """
 
-    n: int
-    first_step: int
-    lead: int
-    rows: FloatRows
+def make_singles(scene: Any, form: Form, start: Value, stop: Value, step: Value) -> None:
+    """Bring the float32 copies of the rows [start, stop), and of up to 7 more, up to date."""
+    parameters, lanes = Parameters(scene, form, step), register_lanes()
+    for i in loop(start, stop, lanes):
+        scene.singles.set_columns(i, _in_single(scene.rows.columns(i, lanes, 4), parameters))
+
+
+def _in_single(row: list[Value], parameters: Parameters) -> list[Value]:
+    """Positions become integers that wrap round, so their differences are as fine anywhere in the box."""
+    form = parameters.form
+    own, per_unit = Particle.of(row, form), 1.0 / parameters.engine("unit")
+    x, y = (_low_word(at * per_unit).bits() for at in row[:2])
+    cos = own.cos.to(F32)
+    if form.kinds > 1:
+        cos = (cos.bits() & ~single_kind_mask(form) | own.kind.to(I32)).bits()
+    return [x, y, cos, own.sin.to(F32)]
+
+
+def _low_word(x: Value) -> Value:
+    """Return the nearest whole number modulo 2^32, also beyond 2^51."""
+    rounder = WHOLE * 2.0**32
+    return (x - ((x + rounder) - rounder) + WHOLE).bits().to(I32)
+
+
+def _take_torque(scene: Any, form: Form, i: Value) -> Value:
+    """Return the torque on the rows from i on, in quanta, and clear their sums."""
+    lanes = register_lanes()
+    real = (lambda k: k.to(F64)) if lanes == 8 else nearest_real
+    sums = scene.sums.columns(i, lanes, form.channels)
+    scene.sums[i * form.channels] = Value.constant(0, I64, lanes * form.channels)
+    if not form.normalize:
+        return real(sums[0])
+    means = [real(total) / real(where(n > 0, n, 1)) for total, n in zip(sums[::2], sums[1::2], strict=True)]
+    return sum(means[1:], means[0])
+
+
+def _own_turn(scene: Any, names: Own, i: Value, step: Value) -> Value:
+    """Return `turn` dt, and note a particle for which that is no angle."""
+    turns, formulas, lanes = names.parameters.form.turns, Formulas(names), register_lanes()
+    rate = formulas.value(turns[0])
+    for kind, turn in enumerate(turns):
+        if turn is not turns[0]:
+            rate = where(equal(names.particle.kind, kind), formulas.value(turn), rate)
+    angle = (rate * names.parameters.engine("dt")).spread(lanes)
+    wrong = bits_of(~(abs(angle) < LARGEST_TURN))
+    with when(wrong > 0, rare=True):
+        for lane in loop(0, lanes):
+            with when((wrong >> lane & 1 > 0) & (i + lane < scene.n)):
+                faults.note_fault(scene, faults.TURN, step, [(i + lane) * 4])
+    return angle
+
+
+class Headings(NamedTuple):
+    rows: Floats
     angle: Floats
-    ids: Indices
-    sums: Sums
-    scratch: Scratch
-    normals: Floats
-    spare: Floats
-    pairs: Pairs
-    copies: Copies
-    law: Law
-    motion: Motion
 
 
-@inline
-def _fetch_ahead(scene: Scene, pack: int) -> None:
-    """Ask early for the next column, whose rows are visited in no order that the processor could foresee."""
-    i, ahead = pack * LANES, pack * LANES + scene.lead
-    for line in range(4):
-        prefetch(scene.rows, 4 * ahead + 8 * line)
-        prefetch(scene.pairs.partners, scene.pairs.starts[unsigned(pack)] + BLOCK + 16 * line)
-    prefetch(scene.sums.outer, 2 * ahead)
-    prefetch(scene.sums.outer, 2 * ahead + 8)
-    prefetch(scene.angle, i)
-    prefetch(scene.spare, i)
+@cache
+def heading_setter() -> Callable[..., None]:
+    """Return a kernel that wraps the angles of some rows, and of up to 7 more, and fills in cos and sin."""
 
+    def point(state: Any, start: Value, stop: Value) -> None:
+        lanes = register_lanes()
+        for i in loop(start, stop, lanes):
+            x, y, old, _ = state.rows.columns(i, lanes, 4)
+            state.angle[i] = angle = wrap_angle(state.angle.load(i, lanes))
+            cos, sin = cos_sin(angle)
+            state.rows.set_columns(i, [x, y, tagged(cos, kind_of(old)), sin])
 
-@inline
-def _add_packs(scene: Scene, start: int, stop: int, case: Case) -> int:
-    pairs, scratch, note, noted = scene.pairs, scene.scratch, 0, 0
-    for pack in range(start // LANES, stop // LANES):
-        if scene.lead:
-            _fetch_ahead(scene, pack)
-        measure_pack(scene.rows, pairs, pack, scratch.measured)
-        note, noted = add_selective(scene.sums, pairs, pack, scratch, note, noted, scene.law, case)
-    return noted
-
-
-@inline
-def _add_forces(scene: Scene, start: int, stop: int) -> None:
-    """Add the pairs listed under one block's rows. Each constant case compiles to a loop of its own."""
-    law, curved = scene.law, len(scene.law.tables.selective) > 0
-    if law.normalize and curved:
-        noted = _add_packs(scene, start, stop, (True, True, True))
-    elif law.normalize:
-        noted = _add_packs(scene, start, stop, (True, False, True))
-    elif curved:
-        noted = _add_packs(scene, start, stop, (True, True, False))
-    elif law.l_c_squared > 2 * NEXT_TO_NOTHING:
-        noted = _add_packs(scene, start, stop, (True, False, False))
-    else:
-        noted = _add_packs(scene, start, stop, (False, False, False))
-    add_repulsive(scene.rows, scene.sums, scene.pairs, start, scene.scratch, noted, law)
-
-
-@inline
-def _turn_and_go(scene: Scene, start: int, stop: int, noise: Floats, normalize: bool) -> None:
-    motion = scene.motion
-    for i in range(start, stop, LANES):
-        cos, sin = load_rows(scene.rows, i, HEADING)
-        x, y = load_rows(scene.rows, i, POSITION)
-        x = x + (fma(cos, motion.stride, motion.rounder) - motion.rounder)
-        y = y + (fma(sin, motion.stride, motion.rounder) - motion.rounder)
-        store_rows(scene.rows, i, POSITION, x, y)
-        fx, fy = take_force(scene.sums, i, normalize)
-        torque = fy * cos - fx * sin
-        angle = fma(torque, motion.turn, fma(load(noise, i - start), motion.kick, load(scene.angle, i)))
-        store(scene.angle, i, angle)
-
-
-@inline
-def _point(rows: FloatRows, angle: Floats, start: int, stop: int, mirrored: bool) -> None:
-    for i in range(start, stop, LANES):
-        store(angle, i, wrap_angle(load(angle, i)))
-    for i in range(start, stop, LANES):
-        cos, sin = cos_sin(load(angle, i))
-        if mirrored:
-            store_rows(rows, i, HEADING, sin, cos)
-        else:
-            store_rows(rows, i, HEADING, cos, sin)
-
-
-@inline
-def _move(scene: Scene, start: int, stop: int, noise: Floats) -> None:
-    if scene.law.normalize:
-        _turn_and_go(scene, start, stop, noise, True)
-    else:
-        _turn_and_go(scene, start, stop, noise, False)
-    _point(scene.rows, scene.angle, start, stop, scene.motion.mirrored)
-
-
-@kernel
-def advance(scene: Scene, start: int, stop: int, first_step: int, steps: int) -> None:
-    """Take the rows [start, stop) through some steps, and refresh the copies once the last row has moved.
-
-    A pair is listed under its lower row. So when a block's pairs are done, its forces are complete and no
-    later pair needs its old state: it can move at once.
-    """
-    for step in range(first_step, first_step + steps):
-        for low in range(start, stop, BLOCK):
-            high = min(low + BLOCK, stop)
-            _add_forces(scene, low, high)
-            if scene.motion.kick > 0 and (step % 2 == 0 or step == scene.first_step):
-                draw_normals(scene.ids, low, high, scene.motion.seed, step // 2, scene.normals, scene.spare)
-            odd = scene.motion.kick > 0 and step % 2 == 1
-            _move(scene, low, high, scene.spare[low:high] if odd else scene.normals[:])
-        if stop == scene.n:
-            copy_rows(scene.rows, scene.n, scene.copies)
-
-
-@kernel
-def set_headings(rows: FloatRows, angle: Floats, start: int, stop: int, mirrored: bool) -> None:
-    """Wrap the angles of the rows [start, stop), and up to 7 more, and fill in their cosines and sines."""
-    _point(rows, angle, start, stop, mirrored)
-
-
-@kernel
-def begin_scene(rows: FloatRows, angle: Floats, sums: Sums, n: int, law: Law) -> None:
-    """Clear the sums of the n own rows, and put the idle rows after them at rest at the origin."""
-    stop = -(-n // LANES) * LANES
-    for i in range(n, stop):
-        rows[i, 0] = rows[i, 1] = rows[i, 2] = rows[i, 3] = angle[i] = 0.0
-    for i in range(0, stop, LANES):
-        clear_sums(sums, i, law.normalize)
+    return compiled("point", lambda: Program(Headings, point, 2), 2)

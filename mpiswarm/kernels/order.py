@@ -2,104 +2,71 @@
 
 from typing import NamedTuple
 
-from mpiswarm.kernels.cells import index_of
-from mpiswarm.kernels.compiling import FloatRows, Indices, Longs, kernel, unsigned
-from mpiswarm.kernels.elementary import log
-from mpiswarm.kernels.layout import HEADING
-from mpiswarm.kernels.simd import (
-    LANES,
-    as_ints,
-    as_reals,
-    lane_numbers,
-    load,
-    load_rows,
-    spread,
-    unpack,
-    where,
-)
+from mpiswarm.kernels.cells import index_of, split_kind
+from mpiswarm.kernels.compiling import FloatRows, Indices, LongRows, Longs, inline, kernel, unsigned
 
 LIMB = 25
 """A sum is kept in two limbs of this many bits, which leaves room for 2^32 terms."""
 
-_ROUNDER, _COARSE_ROUNDER = 1.5 * 2.0 ** (52 - 2 * LIMB), 1.5 * 2.0 ** (52 - LIMB)
+ALL = -1
+"""In place of a species' number."""
+
+_ONE = 2.0 ** (2 * LIMB)
 
 
 class OrderCells(NamedTuple):
-    """The cells of Ψ: `columns` × `height` in all, of which the columns [first, stop) are counted here."""
+    """The cells of Ψ along one side of the box: `total` in all, of which [first, stop) are counted here."""
 
-    columns: int
-    height: int
+    total: int
     first: int
     stop: int
-    lx: float
-    ly: float
-    columns_per_length: float
-    height_per_length: float
+    side: float
+    per_length: float
 
 
 @kernel
-def sum_headings(rows: FloatRows, n: int, sums: Longs) -> None:
-    """Set sums[:8] to the high and low limbs of Σ cos φ, Σ sin φ, Σ cos 2φ and Σ sin 2φ."""
+def sum_headings(rows: FloatRows, n: int, kind: int, sums: Longs) -> None:
+    """Set sums[:8] to the high and low limbs of Σ cos φ, Σ sin φ, Σ cos 2φ and Σ sin 2φ over one species."""
     for k in range(8):
         sums[k] = 0
-    zero = as_ints(spread(_ROUNDER))
     for start in range(0, n, 1024):
-        a = b = c = d = spread(0)
-        for i in range(start, min(start + 1024, n), LANES):
-            cos, sin = load_rows(rows, i, HEADING)
-            own = lane_numbers() < n - i
-            a = a + where(own, as_ints(cos + _ROUNDER) - zero, 0)
-            b = b + where(own, as_ints(sin + _ROUNDER) - zero, 0)
-            c = c + where(own, as_ints(cos * cos - sin * sin + _ROUNDER) - zero, 0)
-            d = d + where(own, as_ints(cos * sin * 2.0 + _ROUNDER) - zero, 0)
-        for k, lanes in enumerate((unpack(a), unpack(b), unpack(c), unpack(d))):
-            for part in lanes:
-                sums[2 * k] += part >> LIMB
-                sums[2 * k + 1] += part & (1 << LIMB) - 1
+        a = b = c = d = 0
+        for i in range(unsigned(start), unsigned(min(start + 1024, n))):
+            (own, cos), sin = split_kind(rows[i, 2]), rows[i, 3]
+            one = _ONE if kind in (ALL, own) else 0.0
+            a, b = a + int(cos * one), b + int(sin * one)
+            c, d = c + int((cos * cos - sin * sin) * one), d + int(cos * sin * 2.0 * one)
+        for k, part in enumerate((a, b, c, d)):
+            sums[2 * k] += part >> LIMB
+            sums[2 * k + 1] += part & (1 << LIMB) - 1
+
+
+@inline
+def _cell(at: float, cells: OrderCells) -> int:
+    if 0 <= at < cells.side:
+        return index_of(at * cells.per_length, cells.total)
+    turns = -1 if at < 0 else 1
+    cell = index_of((at - turns * cells.side) * cells.per_length, cells.total)
+    return cell if cells.stop - cells.first == cells.total else cell + turns * cells.total
 
 
 @kernel
-def count_in_cells(rows: FloatRows, n: int, cells: OrderCells, counts: Indices, strays: Longs) -> int:
-    """Count the rows into cells. List the cells of the others in `strays`, and return how many those are.
+def count_in_cells(
+    rows: FloatRows, n: int, kind: int, x: OrderCells, y: OrderCells, counts: Indices, strays: LongRows
+) -> int:
+    """Count a species into cells. List the others' cells in `strays`, and return how many those are.
 
-    A stray's cell is column * height + row, with the column not yet wrapped into the box.
+    A stray's column and row are not yet wrapped into the box. With no `counts`, all are strays.
     """
     found = 0
     for i in range(unsigned(n)):
-        x, y, turns = rows[i, 0], rows[i, 1], 0
-        if not 0 <= x < cells.lx:
-            turns = -1 if x < 0 else 1
-            x -= turns * cells.lx
-        if not 0 <= y < cells.ly:
-            y += cells.ly if y < 0 else -cells.ly
-        column = index_of(x * cells.columns_per_length, cells.columns) + turns * cells.columns
-        row = index_of(y * cells.height_per_length, cells.height)
-        if cells.first <= column < cells.stop:
-            counts[unsigned((column - cells.first) * cells.height + row)] += 1
+        if kind != ALL and kind != split_kind(rows[i, 2])[0]:
+            continue
+        column, row = _cell(rows[i, 0], x), _cell(rows[i, 1], y)
+        if len(counts) and x.first <= column < x.stop and y.first <= row < y.stop:
+            counts[unsigned((column - x.first) * (y.stop - y.first) + row - y.first)] += 1
         else:
-            strays[found] = column * cells.height + row
+            if found < len(strays):
+                strays[found, 0], strays[found, 1] = column, row
             found += 1
     return found
-
-
-@kernel
-def add_strays(strays: Longs, total: int, first: int, counts: Indices) -> None:
-    """Count strays into the cells that begin at `first`, out of the box's `total`."""
-    for k in range(len(strays)):
-        counts[unsigned(strays[k] % total - first)] += 1
-
-
-@kernel
-def sum_crowding(counts: Indices, sums: Longs) -> None:
-    """Set sums[:2] to the limbs of Σ k ln k over the occupancies k, a multiple of `LANES` of them."""
-    high = low = spread(0)
-    for start in range(0, len(counts), LANES):
-        k = load(counts, start)
-        ln_k = log(as_reals(where(k > 0, k, 1) + as_ints(spread(2.0**52))) - 2.0**52)
-        rest = ln_k - ((ln_k + _COARSE_ROUNDER) - _COARSE_ROUNDER)
-        high = high + k * (as_ints(ln_k + _COARSE_ROUNDER) - as_ints(spread(_COARSE_ROUNDER)))
-        low = low + k * (as_ints(rest + _ROUNDER) - as_ints(spread(_ROUNDER)))
-    sums[0] = sums[1] = 0
-    for lane in range(LANES):
-        sums[0] += unpack(high)[lane]
-        sums[1] += unpack(low)[lane]

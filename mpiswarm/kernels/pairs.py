@@ -6,8 +6,8 @@ import numpy as np
 
 from mpiswarm.kernels.cells import index_of
 from mpiswarm.kernels.compiling import FloatRows, Indices, LongRows, inline, kernel, signed, unsigned
-from mpiswarm.kernels.layout import BLOCK, Grid, Pairs
-from mpiswarm.kernels.simd import LANES, append_near, gather, load, store, unpack, where
+from mpiswarm.kernels.layout import BLOCK, PACK, Grid, Pairs
+from mpiswarm.kernels.sifting import append_near, deal
 
 # Candidates are sifted in 16-bit coordinates with this many units to the reach, and a margin for their
 # rounding.
@@ -18,7 +18,7 @@ RANKS = 256
 
 
 class Search(NamedTuple):
-    """The sorted slab, and room to work in.
+    """The sorted tile, and room to work in.
 
     `ends` bounds the bins of own rows.
     The ghosts of coarse bin k are ghosts[ghost_ends[k] : ghost_ends[k + 1]].
@@ -36,50 +36,62 @@ class Search(NamedTuple):
 
 @inline
 def _ghost_bin(x: float, y: float, grid: Grid) -> int:
-    """Return the coarse bin of a point, in a grid with one more layer all round the slab."""
+    """Return the coarse bin of a point, in a grid with one more layer all round the tile."""
     column = index_of((x - grid.low) * (grid.columns / (grid.high - grid.low)) + 1, grid.columns + 2)
-    row = index_of(y * (grid.ghost_bins / grid.ly) + 1, grid.ghost_bins + 2)
+    row = index_of((y - grid.bottom) * (grid.ghost_bins / (grid.top - grid.bottom)) + 1, grid.ghost_bins + 2)
     return unsigned(column * (grid.ghost_bins + 2) + row)
 
 
 @kernel
-def prepare_search(rows: FloatRows, n: int, first_ghost: int, grid: Grid, search: Search) -> None:
-    """Round the positions of the n own rows, and bin the ghosts."""
+def prepare_search(rows: FloatRows, n: int, routes: LongRows, grid: Grid, search: Search) -> None:
+    """Round the positions of the n own rows, and bin the ghosts that came by the two `routes`."""
     for i in range(unsigned(n)):
         x, y = int(rows[i, 0] * (_UNITS / grid.reach)), int(rows[i, 1] * (_UNITS / grid.reach))
         search.points[i] = (x & 0xFFFF) | (y & 0xFFFF) << 16
     ends, total = search.ghost_ends, 0
     for key in range(len(ends)):
         ends[key] = 0
-    for j in range(first_ghost, first_ghost + len(search.ghosts)):
-        ends[_ghost_bin(rows[j, 0], rows[j, 1], grid)] += 1
+    for leg in range(2):
+        for j in range(routes[leg, 0], routes[leg, 0] + routes[leg, 1]):
+            ends[_ghost_bin(rows[j, 0], rows[j, 1], grid)] += 1
     for key in range(len(ends)):
         total += ends[key]
         ends[key] = total
-    for j in range(first_ghost, first_ghost + len(search.ghosts)):
-        home = _ghost_bin(rows[j, 0], rows[j, 1], grid)
-        ends[home] -= 1
-        search.ghosts[ends[home]] = j
+    for leg in range(2):
+        for j in range(routes[leg, 0], routes[leg, 0] + routes[leg, 1]):
+            home = _ghost_bin(rows[j, 0], rows[j, 1], grid)
+            ends[home] -= 1
+            search.ghosts[ends[home]] = j
 
 
 @inline
 def _find_in_rows(search: Search, used: int, i: int, start: int, stop: int) -> int:
     """Append the rows of [start, stop) that are near row i. A full `found` stays full."""
-    if used + stop - start + 2 * LANES > len(search.found):
+    if used + stop - start + 2 * PACK > len(search.found):
         return len(search.found)
     while True:
         used = append_near(search.found, used, search.points, start, stop, search.points[i], _LIMIT)
-        used = append_near(search.found, used, search.points, start + LANES, stop, search.points[i], _LIMIT)
-        start += 2 * LANES
+        used = append_near(search.found, used, search.points, start + PACK, stop, search.points[i], _LIMIT)
+        start += 2 * PACK
         if start >= stop:
             return used
+
+
+@inline
+def _drop_far(rows: FloatRows, found: Indices, start: int, stop: int, i: int, reach: float) -> int:
+    """In wide bins, 16-bit coordinates take some far rows for near. So would a pair loop in float32."""
+    for k in range(start, stop):
+        j = found[k]
+        found[start] = j
+        start += max(abs(rows[j, 0] - rows[i, 0]), abs(rows[j, 1] - rows[i, 1])) < 1.01 * reach
+    return start
 
 
 @inline
 def _find_in_ghosts(rows: FloatRows, search: Search, used: int, x: float, y: float, grid: Grid) -> int:
     height = grid.ghost_bins + 2
     column = 1 + index_of((x - grid.low) * (grid.columns / (grid.high - grid.low)), grid.columns)
-    row = 1 + index_of(y * (grid.ghost_bins / grid.ly), grid.ghost_bins)
+    row = 1 + index_of((y - grid.bottom) * (grid.ghost_bins / (grid.top - grid.bottom)), grid.ghost_bins)
     for middle in range((column - 1) * height + row, (column + 2) * height + row, height):
         start, stop = search.ghost_ends[unsigned(middle - 1)], search.ghost_ends[unsigned(middle + 2)]
         if used + (stop - start) >= len(search.found):
@@ -96,13 +108,15 @@ def _find_in_ghosts(rows: FloatRows, search: Search, used: int, x: float, y: flo
 def _find_partners(rows: FloatRows, start: int, stop: int, place: int, grid: Grid, search: Search) -> int:
     """Gather the later partners of the rows [start, stop); `place` is a column at or before the first's."""
     ends, bins, last, used = search.ends, grid.bins, grid.columns - 1, 0
+    per_height = bins / (grid.top - grid.bottom)
+    coarse = max((grid.high - grid.low) / grid.columns, 1 / per_height) > 8 * grid.reach
     for i in range(unsigned(start), unsigned(stop)):
         while i >= ends[unsigned((place + 1) * bins)]:
             place += 1
         x, y = rows[i, 0], rows[i, 1]
-        below = max(int((y - grid.reach) * (bins / grid.ly)), 0)
-        above = min(int((y + grid.reach) * (bins / grid.ly)) + 1, bins)
-        own = place * bins
+        below = max(int((y - grid.reach - grid.bottom) * per_height), 0)
+        above = min(int((y + grid.reach - grid.bottom) * per_height) + 1, bins)
+        own, before = place * bins, used
         used = _find_in_rows(search, used, i, signed(i) + 1, signed(ends[unsigned(own + above)]))
         if place < last - 1:
             low, high = ends[unsigned(own + bins + below)], ends[unsigned(own + bins + above)]
@@ -110,7 +124,9 @@ def _find_partners(rows: FloatRows, start: int, stop: int, place: int, grid: Gri
         if place == 0 and last > 0:
             low, high = ends[last * bins + below], ends[last * bins + above]
             used = _find_in_rows(search, used, i, signed(low), signed(high))
-        if place >= last - 1 or y < grid.reach or y >= grid.ly - grid.reach:
+        if coarse and used < len(search.found):
+            used = _drop_far(rows, search.found, before, used, i, grid.reach)
+        if place >= last - 1 or y < grid.bottom + grid.reach or y >= grid.top - grid.reach:
             used = _find_in_ghosts(rows, search, used, x, y, grid)
         search.firsts[unsigned(signed(i) - start + 1)] = used
     return place
@@ -141,22 +157,16 @@ def _order_by_count(search: Search, start: int, size: int, owners: Indices) -> i
 @inline
 def _deal_into_packs(search: Search, start: int, size: int, pairs: Pairs) -> bool:
     """Interleave a block's partners, and return whether they fit."""
-    for pack in range(start // LANES, (start + size) // LANES):
-        owners = load(pairs.owners, pack * LANES)
-        places = unpack((owners >> 2) - start)
-        next_one, stop = gather(search.firsts, places), gather(search.firsts[1:], places)
+    for pack in range(start // PACK, (start + size) // PACK):
         width = 0
-        for count in unpack(stop - next_one):
-            width = max(width, count)
+        for k in range(pack * PACK, (pack + 1) * PACK):
+            place = unsigned((pairs.owners[unsigned(k)] >> 2) - start)
+            width = max(width, signed(search.firsts[place + unsigned(1)]) - search.firsts[place])
         first = pairs.starts[pack]
-        pairs.starts[pack + 1] = first + width * LANES
-        if first + width * LANES > len(pairs.partners):
+        pairs.starts[pack + 1] = first + width * PACK
+        if first + width * PACK > len(pairs.partners):
             return False
-        for at in range(first, first + width * LANES, LANES):
-            more = next_one < stop
-            partners = gather(search.found, unpack(where(more, next_one, 0)))
-            store(pairs.partners, at, where(more, partners << 2, owners))
-            next_one = next_one + 1
+        deal(pairs.owners, search.firsts, search.found, pairs.partners, pack * PACK, start, first, width)
     return True
 
 
@@ -173,7 +183,7 @@ def list_pairs(
     pairs.starts[0] = search.firsts[0] = 0
     for start in range(0, n, BLOCK):
         count = min(BLOCK, n - start)
-        size = -(-count // LANES) * LANES
+        size = -(-count // PACK) * PACK
         place = _find_partners(rows, start, start + count, place, grid, search)
         used = search.firsts[count]
         if used >= len(search.found):
@@ -184,26 +194,28 @@ def list_pairs(
         if not _deal_into_packs(search, start, size, pairs):
             return start, total, most, fullest
         total += used
-        fullest = max(fullest, pairs.starts[(start + size) // LANES] - pairs.starts[start // LANES])
+        fullest = max(fullest, pairs.starts[(start + size) // PACK] - pairs.starts[start // PACK])
     return n, total, most, fullest
 
 
 @kernel
-def count_pair_ends(rows: FloatRows, n: int, pairs: Pairs, per_length: float, counts: LongRows) -> None:
-    """Count in equal ranges of x: the own rows, and how often they are the left and the right end of a pair.
+def count_pair_ends(
+    rows: FloatRows, n: int, pairs: Pairs, axis: int, per_length: float, counts: LongRows
+) -> None:
+    """Count in equal ranges of an axis: the own rows, and how often they are a pair's lower and upper end.
 
-    These are counts[0], counts[1] and counts[2]; counts[3, 0] is the number of pairs that reach across x = 0.
+    These are counts[0], counts[1] and counts[2]; counts[3, 0] is the number of pairs that reach across 0.
     """
     bins = counts.shape[1]
     for i in range(n):
-        counts[0, index_of(rows[i, 0] * per_length, bins)] += 1
-    for pack in range(-(-n // LANES)):
+        counts[0, index_of(rows[i, axis] * per_length, bins)] += 1
+    for pack in range(-(-n // PACK)):
         for at in range(pairs.starts[pack], pairs.starts[pack + 1]):
-            i, j = pairs.owners[pack * LANES + at % LANES] >> 2, pairs.partners[at] >> 2
+            i, j = pairs.owners[pack * PACK + at % PACK] >> 2, pairs.partners[at] >> 2
             if i != j:
-                leftwards = rows[j, 0] < rows[i, 0]
-                counts[1 + leftwards, index_of(rows[i, 0] * per_length, bins)] += 1
+                downwards = rows[j, axis] < rows[i, axis]
+                counts[1 + downwards, index_of(rows[i, axis] * per_length, bins)] += 1
                 if j < n:
-                    counts[2 - leftwards, index_of(rows[j, 0] * per_length, bins)] += 1
-                elif rows[j, 0] < 0:
+                    counts[2 - downwards, index_of(rows[j, axis] * per_length, bins)] += 1
+                elif rows[j, axis] < 0:
                     counts[3, 0] += 1

@@ -19,10 +19,14 @@ Matrix = tuple[tuple[Entry, ...], ...]
 
 
 class Term(NamedTuple):
-    """A neighbour's share of dphi/dt, and which of the neighbours with 0 < r < l_s count at all."""
+    """A neighbour's share of dphi/dt, and which of the neighbours with 0 < r < l_s count at all.
+
+    In a `rare` term few neighbours count, and both particles of a pair agree on which. It is summed apart.
+    """
 
     torque: Node
     counts: Node
+    rare: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +35,15 @@ class Law:
 
     Each of the `terms` is summed over the neighbours that count, and with `normalize` divided by their
     number. `turns`, `s0` and `d_phi` have one entry for each species, and just one if there are no
-    `species`. `values` has a matrix for each parameter's name. `selective` marks the paper's terms.
+    `species`. `values` has a matrix for each parameter's name, and `levels` says by how many
+    species it was given: none, the particle's, or the neighbour's as well.
+    `selective` marks the paper's terms.
     """
 
     terms: tuple[Term, ...]
     turns: tuple[Node, ...]
     values: Mapping[str, Matrix]
+    levels: Mapping[str, int]
     s0: tuple[float, ...]
     d_phi: tuple[float | Schedule, ...]
     l_s: float
@@ -58,9 +65,19 @@ class Law:
             name: tuple(tuple(_entry(value, own, other) for other in kinds) for own in kinds)
             for name, value in {**model.parameters, **values}.items()
         }
+        levels = {name: _level(value) for name, value in {**model.parameters, **values}.items()}
         turns = tuple(trees.get(f"model.turn.{own}", trees.get("model.turn", leaf(0))) for own in kinds)
         return cls(
-            terms, turns, matrices, s0, d_phi, model.l_s, model.normalize, species, model.torque is None
+            terms,
+            turns,
+            matrices,
+            levels,
+            s0,
+            d_phi,
+            model.l_s,
+            model.normalize,
+            species,
+            model.torque is None,
         )
 
     @property
@@ -71,7 +88,7 @@ class Law:
     @property
     def names(self) -> frozenset[str]:
         """The variables and parameters on which the torques and turns depend."""
-        trees = (*self.turns, *(tree for term in self.terms for tree in term))
+        trees = (*self.turns, *(tree for term in self.terms for tree in (term.torque, term.counts)))
         return frozenset().union(*(tree.names for tree in trees))
 
     @property
@@ -148,6 +165,10 @@ def wrapped(angle: ArrayLike) -> FloatArray:
     """Return angles in (−π, π]. Those already there keep their bits."""
     angle = np.asarray(angle, dtype=np.float64)
     return np.where((angle > -np.pi) & (angle <= np.pi), angle, np.pi - (np.pi - angle) % (2 * np.pi))
+
+
+def _level(value: Value) -> int:
+    return 1 + max(map(_level, value.values())) if isinstance(value, Mapping) else 0
 
 
 def _entry(value: Value, *species: str) -> Any:

@@ -14,7 +14,9 @@ def terms(model: Model) -> tuple[Term, ...]:
     """Return the selective zone and the repulsive core, which `normalize` averages apart."""
     selective = Term(_tree("where(v > 0, mu_m, mu_a) * abs(v) * sin(alpha) / s0"), _tree("r >= l_c"))
     return (
-        (selective, Term(_tree("-mu_r * sin(alpha) / s0"), _tree("r < l_c"))) if model.l_c else (selective,)
+        (selective, Term(_tree("-mu_r * sin(alpha) / s0"), _tree("r < l_c"), rare=True))
+        if model.l_c
+        else (selective,)
     )
 
 

@@ -12,6 +12,7 @@ class Performance:
     `forces` (with the move), `lists`, `exchange` (with waiting) and `output` (with the order parameters) are
     the ranks' mean seconds. `imbalance` is the busiest rank's counted work over the mean. `messages` and
     `bytes_sent` went to neighbours, from the mean rank. `peak_memory` is the sum over the ranks, in bytes.
+    `tiles` are the ranks along x and y, and `ghosts` those of the mean rank at the end.
     """
 
     ranks: int
@@ -25,6 +26,8 @@ class Performance:
     messages: float
     bytes_sent: float
     peak_memory: int
+    tiles: tuple[int, int]
+    ghosts: float
 
 
 @dataclass(frozen=True)
@@ -38,5 +41,5 @@ class Outcome:
     step: int
     finished: bool
     reason: str | None = None
-    order: tuple[float, float, float] | None = None
+    order: tuple[float, ...] | None = None
     performance: Performance | None = None

@@ -24,7 +24,7 @@ class Progress:
         self._wait = _FIRST_LINE_SECONDS
         self._bar: Any = _bar(step, end) if style == "bar" else None
 
-    def show(self, step: int, order: tuple[float, float, float] | None) -> None:
+    def show(self, step: int, order: tuple[float, ...] | None) -> None:
         """Note that the run has reached `step`, with the latest Φ, Ψ and nematic order."""
         state = f"t = {step * self._dt:g} of {self._end * self._dt:g}"
         measured = f"polar order {order[0]:.3f}, spatial order {order[1]:.3f}" if order else ""

@@ -4,12 +4,13 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mpiswarm.errors import SwarmError
+from mpiswarm.errors import InputError, SwarmError
 from mpiswarm.frame import IntArray
 
 if TYPE_CHECKING:
@@ -17,9 +18,14 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
+# How often a waiting rank asks in vain before it offers its core to other processes.
+_PATIENCE = 2000
+
 
 class Communicator:
     """An MPI communicator, or with `comm=None` one process that never loads MPI.
+
+    It works on a duplicate of `comm`, so that its messages and the user's never meet.
 
     Every method is collective. A `SwarmError` that leaves the simulator has been raised on all ranks
     together, through `together` or `by_root`; any other exception is one rank's alone and must abort.
@@ -28,11 +34,13 @@ class Communicator:
     def __init__(self, comm: "Intracomm | None" = None) -> None:
         self.size: int = 1 if comm is None else comm.size
         self.rank: int = 0 if comm is None else comm.rank
-        self.comm = comm if self.size > 1 else None
+        self.comm: Intracomm | None = None
         self._flag, self._flags = np.zeros((2, 1), dtype=np.int64)
         self._ranks_on_node, self.oversubscribed = 1, False
-        if self.comm is not None:
-            self._ranks_on_node, self.oversubscribed = _survey(self.comm)
+        if comm is not None and self.size > 1:
+            self.comm, self._ranks_on_node, self.oversubscribed = _private(comm)
+            self._status = sys.modules["mpi4py.MPI"].Status()
+        self.patience = 0 if self.oversubscribed else _PATIENCE
 
     @property
     def is_root(self) -> bool:
@@ -46,6 +54,27 @@ class Communicator:
     def allgather(self, value: T) -> list[T]:
         """Return every rank's `value`, in rank order."""
         return [value] if self.comm is None else self.comm.allgather(value)
+
+    def gather(self, value: T) -> list[T]:
+        """Return every rank's `value` on rank 0, and an empty list on the others."""
+        return [value] if self.comm is None else self.comm.gather(value) or []
+
+    def any(self, flag: bool) -> bool:
+        """Return whether any rank's `flag` is set."""
+        if self.comm is None:
+            return flag
+        self._flag[0] = flag
+        self._all_reduce(self._flag, self._flags, "SUM")
+        return bool(self._flags[0])
+
+    def require_equal(self, name: str, number: int) -> None:
+        """Refuse ranks that were given different numbers."""
+        if self.comm is not None:
+            most, less_least = self.max(np.array([number, -number])).tolist()
+            if most != -less_least:
+                raise InputError(
+                    f"{name} is {most} on one rank and {-less_least} on another; give all the same"
+                )
 
     def sum(self, values: NDArray[Any]) -> NDArray[Any]:
         """Return the sum of `values` over the ranks."""
@@ -88,11 +117,8 @@ class Communicator:
 
     def agree(self, failure: SwarmError | None) -> None:
         """Raise on all ranks the first rank's `failure`, if any rank has one."""
-        if self.comm is not None:
-            self._flag[0] = failure is not None
-            self._all_reduce(self._flag, self._flags, "SUM")
-            if self._flags[0]:
-                failure = next(error for error in self.allgather(failure) if error is not None)
+        if self.any(failure is not None):
+            failure = next(error for error in self.allgather(failure) if error is not None)
         if failure is not None:
             raise failure from None
 
@@ -105,11 +131,19 @@ class Communicator:
 
         MPI waits by spinning. Where ranks outnumber cores, that would keep the awaited rank from running.
         """
-        if self.oversubscribed:
-            while not requests[0].Testall(requests):
+        tries = 0
+        while not requests[0].Testall(requests):
+            if (tries := tries + 1) > self.patience:
                 os.sched_yield()
-        else:
-            requests[0].Waitall(requests)
+
+    def incoming(self, source: int, tag: int) -> int:
+        """Wait for a message, and return its size in bytes. Not collective."""
+        assert self.comm is not None
+        tries = 0
+        while not self.comm.Iprobe(source, tag, self._status):
+            if (tries := tries + 1) > self.patience:
+                os.sched_yield()
+        return int(self._status.count)
 
     def by_root(self, action: Callable[[], T]) -> T:
         """Run `action` on rank 0, and give its result or its `SwarmError` to all."""
@@ -140,6 +174,22 @@ class Communicator:
             self.wait([self.comm.Iallreduce(values, result, combine)])
         else:
             self.comm.Allreduce(values, result, combine)
+
+
+def _private(comm: "Intracomm") -> "tuple[Intracomm, int, bool]":
+    """Return our duplicate of a communicator, and its `_survey`. Both are made once, and freed with it."""
+    known: Any = comm.Get_attr(_keyval())
+    if known is None:
+        known = comm.Dup(), *_survey(comm)
+        comm.Set_attr(_keyval(), known)
+    return known
+
+
+@cache
+def _keyval() -> int:
+    from mpi4py import MPI
+
+    return MPI.Comm.Create_keyval(delete_fn=lambda _, __, known: known[0].Free())
 
 
 def _survey(comm: "Intracomm") -> tuple[int, bool]:

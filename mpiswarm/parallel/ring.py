@@ -1,9 +1,7 @@
-"""Messages between the ranks of neighbouring slabs."""
+"""Messages between the ranks of neighbouring tiles, along one axis."""
 
-import os
-import sys
-import weakref
-from itertools import cycle
+import ctypes
+import time
 from typing import Any
 
 import numpy as np
@@ -11,104 +9,63 @@ from numpy.typing import NDArray
 
 from mpiswarm.parallel.communicator import Communicator
 
-_LEFTWARDS, _RIGHTWARDS = 1, 2
+_DOWNWARDS, _UPWARDS, _GHOSTS = 1, 2, 3
 
 
 class Ring:
-    """A rank and its two neighbours. One rank alone is its own neighbour on both sides."""
+    """A rank, and its `lower` and `upper` neighbour. One alone on its axis is its own on both sides."""
 
-    def __init__(self, team: Communicator) -> None:
-        self._comm, self._oversubscribed = team.comm, team.oversubscribed
-        self._left, self._right = (team.rank - 1) % team.size, (team.rank + 1) % team.size
-        self._requests: list[Any] = []
-        self._room = np.empty((0, 4))
+    def __init__(self, team: Communicator, lower: int, upper: int) -> None:
+        self._team, self.lower, self.upper = team, lower, upper
+        self.alone = lower == team.rank
         self.messages = self.bytes_sent = 0
-        if self._comm is not None:
-            from mpi4py import MPI
 
-            self._status = MPI.Status()
-            self._start_all, self._wait_all = (
-                MPI.Prequest.Startall,
-                team.wait if team.oversubscribed else MPI.Request.Waitall,
-            )
-            weakref.finalize(self, _free, self._requests)
-
-    def swap(self, to_left: NDArray[Any], to_right: NDArray[Any]) -> tuple[NDArray[Any], int]:
-        """Send rows to both neighbours. Return those from the right and left, and the former's number."""
-        comm = self._comm
-        if comm is None:
-            return np.concatenate([to_left, to_right]), len(to_left)
-        requests = [
-            comm.Isend(to_left, self._left, _LEFTWARDS),
-            comm.Isend(to_right, self._right, _RIGHTWARDS),
-        ]
-        row = to_left.itemsize * (to_left.shape[1] if to_left.ndim == 2 else 1)
-        from_right = self._rows_from(self._right, _LEFTWARDS, row)
-        from_left = self._rows_from(self._left, _RIGHTWARDS, row)
-        received = np.empty((from_right + from_left, *to_left.shape[1:]), to_left.dtype)
-        requests.append(comm.Irecv(received[:from_right], self._right, _LEFTWARDS))
-        requests.append(comm.Irecv(received[from_right:], self._left, _RIGHTWARDS))
-        self._wait_all(requests)
+    def swap(self, down: NDArray[Any], up: NDArray[Any]) -> tuple[NDArray[Any], int]:
+        """Send rows to both neighbours. Return those from above and from below, and the former's number."""
+        team, comm = self._team, self._team.comm
+        if comm is None or self.alone:
+            return np.concatenate([down, up]), len(down)
+        requests = [comm.Isend(down, self.lower, _DOWNWARDS), comm.Isend(up, self.upper, _UPWARDS)]
+        row = down.itemsize * down.shape[1]
+        from_above = team.incoming(self.upper, _DOWNWARDS) // row
+        received = np.empty(
+            (from_above + team.incoming(self.lower, _UPWARDS) // row, down.shape[1]), down.dtype
+        )
+        requests.append(comm.Irecv(received[:from_above], self.upper, _DOWNWARDS))
+        requests.append(comm.Irecv(received[from_above:], self.lower, _UPWARDS))
+        team.wait(requests)
         self.messages += 2
-        self.bytes_sent += to_left.nbytes + to_right.nbytes
-        return received, from_right
+        self.bytes_sent += down.nbytes + up.nbytes
+        return received, from_above
 
-    def bind_halo(self, sent: NDArray[Any], to_left: int, ghosts: NDArray[Any], from_right: int) -> None:
-        """Fix what each step exchanges. The rows for the left, and those from the right, come first.
-
-        Rows are sent from two copies in turn. A rank then need not wait until its neighbours have taken a
-        step's rows, and a brief delay on one of them holds nobody up.
-        """
-        comm = self._comm
-        assert comm is not None
-        _free(self._requests)
-        receives: list[Any] = [
-            comm.Recv_init(ghosts[:from_right], self._right, _LEFTWARDS),
-            comm.Recv_init(ghosts[from_right:], self._left, _RIGHTWARDS),
-        ]
-        if len(self._room) < 2 * len(sent):
-            self._room = np.empty((3 * len(sent), 4))
-        even, odd = self._room[: len(sent)], self._room[len(sent) : 2 * len(sent)]
-        of_even, of_odd = (
-            [
-                comm.Send_init(copy[:to_left], self._left, _LEFTWARDS),
-                comm.Send_init(copy[to_left:], self._right, _RIGHTWARDS),
-            ]
-            for copy in (even, odd)
-        )
-        self._requests += receives + of_even + of_odd
-        self._sent = sent
-        self._turns = cycle(
-            [(even, receives + of_even, receives + of_odd), (odd, receives + of_odd, receives + of_even)]
-        )
-
-    def start(self) -> None:
-        """Begin to refresh the ghosts."""
-        copy, started, self._awaited = next(self._turns)
-        copy[:] = self._sent
-        self._start_all(started)
-
-    def wait(self) -> None:
-        """Return when the ghosts are fresh, and the other copy is free."""
-        self._wait_all(self._awaited)
-
-    def finish(self, steps: int) -> None:
-        """Complete the last sends of so many refreshes, and add them to the tally of messages."""
-        self._wait_all(self._requests)
-        self.messages += 2 * steps
-        self.bytes_sent += self._sent.nbytes * steps
-
-    def _rows_from(self, source: int, tag: int, row_bytes: int) -> int:
-        assert self._comm is not None
-        if self._oversubscribed:
-            while not self._comm.Iprobe(source, tag):
-                os.sched_yield()
-        self._comm.Probe(source, tag, self._status)
-        return self._status.count // row_bytes
+    def links(self, down: int, up: int, from_above: int, from_below: int) -> list[int]:
+        """Return the messages that repeat a `swap`, as (to, count, from, count). Two ranks need only one."""
+        if self.lower == self.upper:
+            return [] if self.alone else [self.lower, down + up, self.upper, from_above + from_below]
+        return [self.lower, down, self.upper, from_above, self.upper, up, self.lower, from_below]
 
 
-def _free(requests: list[Any]) -> None:
-    while requests:
-        request = requests.pop()
-        if not sys.modules["mpi4py.MPI"].Is_finalized():
-            request.Free()
+def handles(team: Communicator) -> dict[str, int]:
+    """Return the addresses and handles with which compiled code sends float64 between the ranks."""
+    if team.comm is None:
+        return {}
+    from mpi4py import MPI
+
+    # In this order the dynamic linker looks for them on behalf of mpi4py.
+    libraries = ctypes.CDLL(None), ctypes.CDLL(MPI.__file__)
+    functions = {
+        name: ctypes.cast(
+            next(getattr(lib, name) for lib in libraries if hasattr(lib, name)), ctypes.c_void_p
+        ).value
+        or 0
+        for name in ("MPI_Isend", "MPI_Irecv", "MPI_Test", "sched_yield", "clock_gettime")
+    }
+    return {
+        **functions,
+        "clock": time.CLOCK_MONOTONIC,
+        "comm": team.comm.handle,
+        "double": MPI.DOUBLE.handle,
+        "null": MPI.REQUEST_NULL.handle,
+        "tag": _GHOSTS,
+        "patience": team.patience,
+    }

@@ -166,7 +166,7 @@ def _attempt(point: Point, group: Communicator, stop: StopRequest, progress: boo
 
 
 def _advance(point: Point, group: Communicator, stop: StopRequest, progress: bool) -> None:
-    from mpiswarm.operations.driver import resume_run, start_run
+    from mpiswarm.simulation import resume_run, start_run
 
     overrides = group.by_root(lambda: _prepare(point))
     name = f"point {point.index} ({describe(point.values)})"

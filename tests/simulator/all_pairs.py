@@ -49,3 +49,46 @@ def unwrapped(frame):
 def turned(a, b):
     """The largest difference between two sets of headings."""
     return abs(np.angle(np.exp(1j * (a - b)))).max()
+
+
+NUMPY = {
+    **{
+        name: getattr(np, name)
+        for name in ("sin", "cos", "exp", "log", "sqrt", "tanh", "abs", "sign", "where", "pi")
+    },
+    "min": np.minimum,
+    "max": np.maximum,
+}
+
+
+def by_numpy(text, **names):
+    """A formula's value as Python itself reads it, for formulas that are valid there too."""
+    with np.errstate(all="ignore"):
+        return eval(text.replace("^", "**"), {**NUMPY, **names})
+
+
+def formula_step(position, angle, box, dt, torque, neighbours="1", turn="0", normalize=False, **names):
+    """One step without noise. A name is a number, a column (N, 1) by particle, or (N, N) by pair."""
+    s0 = np.broadcast_to(names["s0"], (len(angle), 1))
+    e = s0 * np.column_stack([np.cos(angle), np.sin(angle)])
+    apart = position[None] - position[:, None]
+    apart -= box * np.round(apart / box)
+    r = np.hypot(apart[..., 0], apart[..., 1])
+    pair = {
+        "r": r,
+        "alpha": np.angle(np.exp(1j * (np.arctan2(apart[..., 1], apart[..., 0]) - angle[:, None]))),
+        "theta": np.angle(np.exp(1j * (angle[None] - angle[:, None]))),
+        "v": ((e[None] - e[:, None]) * apart).sum(axis=-1) / np.where(r > 0, r, 1),
+    }
+    counts = (r > 0) & (r < names["l_s"]) & (by_numpy(neighbours, **pair, **names) != 0)
+    rate = np.where(counts, by_numpy(torque, **pair, **names), 0).sum(axis=1)
+    rate = rate / np.maximum(counts.sum(axis=1), 1) if normalize else rate
+    x, y = (position % box).T[..., None]
+    own = by_numpy(turn, x=x, y=y, phi=angle[:, None] % (2 * np.pi), **names)
+    return position + e * dt, angle + (rate + np.ravel(own)) * dt
+
+
+def scattered(n, box, seed=0):
+    """A frame of randomly placed particles."""
+    rng = np.random.default_rng(seed)
+    return Frame(rng.random((n, 2)) * box, rng.random(n) * 2 * np.pi, np.zeros((n, 2), int), tuple(box))

@@ -1,5 +1,6 @@
 """Runs that must give the same bits however they are run. As a script, it runs them into a folder."""
 
+import os
 import sys
 import warnings
 from pathlib import Path
@@ -8,11 +9,21 @@ import h5py
 import numpy as np
 
 import mpiswarm
-from mpiswarm import Config, Curve, Model, Output, Run, System
+from mpiswarm import Config, Curve, Model, Output, Run, Schedule, System
 
 DATA = Path(__file__).parents[1] / "data"
 STEPS = 66
 WAVY = Curve([0.1, 0.45, 0.46, 1.2], [0.3, -0.8, 0.5, 0.1])
+MIXTURE = Model(
+    s0={"prey": 0.5, "hunter": 0.9},
+    d_r=Schedule([0.1, 0.5], [0, 0.4]),
+    torque="g * sin(theta - alpha) * exp(-r) + 0.1 * alpha + tanh(v) * r^omega",
+    neighbours="cos(alpha) > -0.5",
+    normalize=True,
+    turn="omega * sin(x + t)",
+    parameters={"g": {"prey": {"prey": 1, "hunter": -2}, "hunter": 3}, "omega": {"prey": 0.1, "hunter": 0.7}},
+)
+RECORDED = {"observables": {"quartic": "cos(4 * phi) * omega", "wave": "exp(x) * sin(y)"}, "track": 7}
 
 
 def write_tables(folder):
@@ -26,12 +37,12 @@ def write_tables(folder):
 
 
 def cases(tables):
-    def case(model, dt=0.01, **system):
+    def case(model, dt=0.01, precision="float64", output=None, **system):
         return Config(
             model=model,
             system=System(seed=7, **system),
-            run=Run(dt=dt, t_end=STEPS * dt),
-            output=Output(frame_every=33 * dt, observe_every=11 * dt),
+            run=Run(dt=dt, t_end=STEPS * dt, precision=precision),
+            output=Output(frame_every=33 * dt, observe_every=11 * dt, **(output or {})),
         )
 
     return {
@@ -42,6 +53,10 @@ def cases(tables):
         "edges": case(Model(), box=(10.5, 3), initial=tables / "edges.csv"),
         "dilute": case(Model(), box=4e4, initial=tables / "clump.csv"),
         "single": case(Model(), dt=0.1, n=1, box=9),
+        "mixture": case(MIXTURE, species={"prey": 260, "hunter": 40}, box=(6, 11), output=RECORDED),
+        "float32": case(MIXTURE, precision="float32", species={"prey": 260, "hunter": 40}, box=(10.3, 4.1)),
+        "dilute float32": case(Model(), precision="float32", box=4e4, initial=tables / "clump.csv"),
+        "small": case(Model(), dt=0.02, n=150, box=(5.9, 4.7)),
         "euler": Config(
             model=Model(d_phi=0, mu_a=-0.4, mu_m=0.7),
             system=System(box=(7, 5), seed=1, initial=DATA / "euler_start.csv"),
@@ -52,24 +67,23 @@ def cases(tables):
 
 def contents(path):
     """The bytes of every frame and sample, read with plain h5py."""
-    groups = [f"particles/swarm/{name}" for name in ("position", "angle", "image")]
-    groups += [f"observables/{name}_order" for name in ("polar", "spatial", "nematic")]
     with h5py.File(path, "r") as file:
-        return {
-            f"{g}/{part}": file[g][part][:].tobytes() for g in groups for part in ("value", "step", "time")
-        }
+        names = []
+        for group in ("particles", "observables"):
+            file[group].visit(lambda name, group=group: names.append(f"{group}/{name}"))
+        return {name: file[name][:].tobytes() for name in names if isinstance(file[name], h5py.Dataset)}
 
 
 def differences(path, other):
     a, b = contents(path), contents(other)
-    return [name for name in a if a[name] != b[name]]
+    return [name for name in a | b if a.get(name) != b.get(name)]
 
 
-def run_cases(tables, folder, names):
+def run_cases(tables, folder, names, changes=()):
     with warnings.catch_warnings(action="ignore", category=mpiswarm.StepWarning):
         for name in names:
-            mpiswarm.simulate(cases(tables)[name], folder / f"{name}.h5")
+            mpiswarm.simulate(mpiswarm.override(cases(tables)[name], changes), folder / f"{name}.h5")
 
 
 if __name__ == "__main__":
-    run_cases(Path(sys.argv[1]), Path(sys.argv[2]), sys.argv[3:])
+    run_cases(Path(sys.argv[1]), Path(sys.argv[2]), sys.argv[3:], os.environ.get("CHANGES", ()))

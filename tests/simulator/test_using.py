@@ -93,7 +93,7 @@ def test_info_summarises_a_run(tmp_path, capsys):
     simulate(SMALL, tmp_path / "run.h5")
     assert main(["info", str(tmp_path / "run.h5"), "--json"]) == 0
     facts = json.loads(capsys.readouterr().out)
-    assert (facts["frames"], facts["time"], facts["finished"], facts["max_ranks"]) == (2, 2.5, True, 4)
+    assert (facts["frames"], facts["time"], facts["finished"], facts["max_ranks"]) == (2, 2.5, True, 16)
 
 
 def test_resuming_a_finished_run_leaves_it_as_it_is(tmp_path, capsys):

@@ -108,14 +108,14 @@ def test_a_launcher_of_another_mpi_is_refused(tmp_path):
 FAILS_ON_RANK_1 = """
 import sys
 from mpiswarm.cli import main
-from mpiswarm.engine.slab import Slab
+from mpiswarm.engine.domain import Domain
 
-def advance(slab, steps, original=Slab.advance):
-    if slab.team.rank == 1 and slab.step > 3:
+def advance(domain, steps, original=Domain.advance):
+    if domain.team.rank == 1 and domain.step > 3:
         raise ZeroDivisionError("a bolt came loose")
-    original(slab, steps)
+    original(domain, steps)
 
-Slab.advance = advance
+Domain.advance = advance
 sys.exit(main())
 """
 

@@ -49,9 +49,28 @@ def test_twenty_steps_match_the_reference(alone):
 
 @pytest.mark.parametrize("ranks", [2, 3, 7])
 def test_any_number_of_ranks_gives_the_same_bits(alone, tmp_path, ranks):
-    launch(alone, tmp_path, ranks, [name for name in NAMES if name != "euler" or ranks < 7], timeout=400)
+    launch(
+        alone,
+        tmp_path,
+        ranks,
+        [name for name in NAMES if name not in ("euler", "small") or ranks < 7],
+        timeout=400,
+    )
     if ranks < 7:
         assert_matches_the_reference(tmp_path / "euler.h5")
+
+
+@pytest.mark.parametrize(
+    ("ranks", "tiles", "names"),
+    [
+        (6, None, ["small"]),
+        (2, [1, 2], ["small", "flock", "edges"]),
+        (6, [2, 3], ["small", "tall", "clump", "dilute", "mixture", "float32", "single"]),
+        pytest.param(9, [3, 3], ["small", "flock", "clump", "mixture", "float32"], marks=pytest.mark.slow),
+    ],
+)
+def test_any_grid_of_tiles_gives_the_same_bits(alone, tmp_path, ranks, tiles, names):
+    launch(alone, tmp_path, ranks, names, env={"CHANGES": f"run.tiles={tiles}"}, timeout=400)
 
 
 def test_a_generic_processor_gives_the_same_bits_from_a_cold_cache_that_ranks_share(alone, tmp_path):
@@ -60,7 +79,7 @@ def test_a_generic_processor_gives_the_same_bits_from_a_cold_cache_that_ranks_sh
     nowhere = str(tmp_path / "file" / "cache")
     env = {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": nowhere, "XDG_CACHE_HOME": nowhere}
     launch(alone, tmp_path, 2, NAMES, env={**env, "TMPDIR": str(tmp_path)}, timeout=500)
-    assert list(tmp_path.glob("mpiswarm-*/**/motion.advance*.nbc"))
+    assert list(tmp_path.glob("mpiswarm-*/**/pairs.list_pairs*.nbc"))
     assert not list(Path(sys.modules["mpiswarm"].__file__).parent.rglob("*.nbc"))
 
 
@@ -78,7 +97,11 @@ def test_the_recorded_order_is_that_of_the_frames(alone, name):
 
 
 @settings(max_examples=12)
-@given(st.sampled_from(["flock", "tall", "edges"]), st.integers(0, cases.STEPS), st.integers(1, 40))
+@given(
+    st.sampled_from(["flock", "tall", "edges", "mixture", "float32"]),
+    st.integers(0, cases.STEPS),
+    st.integers(1, 40),
+)
 def test_neither_a_resume_nor_the_output_interval_changes_the_bits(
     alone, tmp_path_factory, name, stop, every
 ):

@@ -1,30 +1,39 @@
-import numba
+from typing import NamedTuple
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from mpiswarm import Config, Model, Output, Run, Simulation, System, simulate
-from mpiswarm.kernels.elementary import cos_sin, log
+from mpiswarm.kernels import elementary
+from mpiswarm.kernels.compiling import Floats
 from mpiswarm.kernels.noise import philox
-from mpiswarm.kernels.simd import LANES, load, reals, spread, store, unpack
+from mpiswarm.kernels.vectors import loop
+from mpiswarm.kernels.vectors.program import Packed, Program, compiled
 
+EDGES = [0, -0.0, 1, np.inf, -np.inf, np.nan, -800, 800]
 FREE = {"mu_r": 0, "mu_a": 0, "mu_m": 0}
 
 
-@numba.njit
-def random_words(a, b, c, d, key):
-    a, b, c, d = philox((spread(a), spread(b), spread(c), spread(d)), key)
-    return unpack(a)[0], unpack(b)[3], unpack(c)[4], unpack(d)[7]
+class Room(NamedTuple):
+    x: Floats
+    y: Floats
+    result: Floats
 
 
-@numba.njit
-def evaluate(x, k, cos, sin, ln, real):
-    for i in range(0, len(x), LANES):
-        c, s = cos_sin(load(x, i))
-        store(cos, i, c)
-        store(sin, i, s)
-        store(ln, i, log(load(x, i)))
-        store(real, i, reals(load(k, i)))
+def evaluate(function, x, y=None):
+    """Compile a function of one or two vectors, and apply it to arrays."""
+    count, packed = len(x), Packed(Room)
+    arrays = [np.resize(array, count + 8) for array in (x, x if y is None else y, np.zeros(1))]
+    packed.set(**dict(zip(Room._fields, arrays, strict=True)))
+
+    def body(room, count):
+        for i in loop(0, count, 8):
+            room.result[i] = function(*(array.load(i, 8) for array in room[: 1 if y is None else 2]))
+
+    program = Program(Room, body, 1)
+    compiled(str(program), lambda: program, 1)(packed.address, count)
+    return arrays[2][:count]
 
 
 # The known answers that the Random123 library publishes for philox4x32-10.
@@ -41,18 +50,38 @@ def evaluate(x, k, cos, sin, ln, real):
     ],
 )
 def test_the_generator_gives_its_published_answers(counter, key, answer):
-    assert " ".join(f"{word & 0xFFFFFFFF:08x}" for word in random_words(*counter, key)) == answer
+    assert " ".join(f"{word & 0xFFFFFFFF:08x}" for word in philox(tuple(counter), key % 2**64)) == answer
 
 
-def test_the_elementary_functions_are_as_accurate_as_float64():
+def test_the_elementary_functions_of_a_step_are_as_accurate_as_float64():
     rng = np.random.default_rng(1)
     x = np.concatenate([rng.random(8000) * 2 * np.pi, np.arange(1, 9) * np.pi / 4, 2.0 ** -np.arange(56)])
     k = rng.integers(-(2**63), 2**63, len(x)) >> rng.integers(0, 63, len(x))
-    cos, sin, ln, real = np.empty((4, len(x)))
-    evaluate(x, k, cos, sin, ln, real)
-    np.testing.assert_allclose([cos, sin], [np.cos(x), np.sin(x)], rtol=0, atol=3e-16)
-    np.testing.assert_allclose(ln, np.log(x), rtol=7e-16)
-    np.testing.assert_array_equal(real, k.astype(float))
+    for part, exact in enumerate((np.cos, np.sin)):
+        assert abs(evaluate(lambda x, part=part: elementary.cos_sin(x)[part], x) - exact(x)).max() < 3e-16
+    np.testing.assert_allclose(evaluate(elementary.normal_log, x), np.log(x), rtol=6e-16)
+    assert np.array_equal(
+        evaluate(lambda x: elementary.nearest_real(x.bits()), k.view(float)), k.astype(float)
+    )
+
+
+@pytest.mark.parametrize("name", ["exp", "log", "tanh"])
+def test_a_formulas_functions_are_numpys_on_the_whole_line(name):
+    rng = np.random.default_rng(2)
+    x = np.concatenate(
+        [rng.normal(0, 3, 4000), rng.uniform(-700, 700, 999), 10 ** rng.uniform(-320, 308, 999), EDGES]
+    )
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose(evaluate(getattr(elementary, name), x), getattr(np, name)(x), rtol=1e-15)
+
+
+def test_powers_and_bearings_are_numpys():
+    x, y = np.random.default_rng(3).normal(0, 3, (2, 4000))
+    np.testing.assert_allclose(evaluate(elementary.atan2, y, x), np.arctan2(y, x), rtol=0, atol=9e-16)
+    assert list(evaluate(elementary.atan2, np.array([0, -0.0, -1e-17]), -np.ones(3))) == [np.pi] * 3
+    x, y = (np.append(a, b) for a, b in zip((x, y), np.meshgrid(*[[0, 1, -1, -2, 3, 0.5]] * 2), strict=True))
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose(evaluate(elementary.power, x, y), x**y, rtol=3e-14)
 
 
 def test_kicks_are_independent_standard_normals():

@@ -13,7 +13,7 @@ import pytest
 import mpiswarm
 from launching import DATA, kill_tree, mpiswarm_command, run_command, run_program
 from mpiswarm import InputError, load_config
-from mpiswarm.operations import driver
+from mpiswarm import simulation as driver
 from mpiswarm.sweep import folder, is_sweep, open_sweep, run_sweep
 from simulator.sweep.sweeping import SMALL, assert_same_run, command, wait_until, write_config
 

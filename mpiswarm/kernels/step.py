@@ -1,0 +1,83 @@
+"""The whole step, compiled for one form of law."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+from mpiswarm.config.formula import Node
+from mpiswarm.kernels.exchange import Exchange
+from mpiswarm.kernels.form import Form
+from mpiswarm.kernels.formulas import Formulas
+from mpiswarm.kernels.layout import BLOCK, Scene
+from mpiswarm.kernels.motion import go, make_singles, move_block
+from mpiswarm.kernels.torques import Torques
+from mpiswarm.kernels.variables import Own, Parameters, Particle
+from mpiswarm.kernels.vectors import I64, Value, equal, loop, when, where
+from mpiswarm.kernels.vectors.processor import register_lanes
+from mpiswarm.kernels.vectors.program import Program, compiled
+
+
+@lru_cache(maxsize=64)
+def stepping(form: Form, what: str) -> Callable[[int, int, int], None]:
+    """Return `advance(scene, first step, stop)`. `what` names the formulas, if compiling is to be announced.
+
+    A pair is listed under its lower row. So when a block's pairs are done, its torques are complete and no
+    later pair needs its old state: it can move at once. Ghosts travel while the interior is worked on.
+    """
+    return compiled(f"step {form!r}", lambda: _step(form), 2, what)
+
+
+def _step(form: Form) -> Program:
+    program = Program(Scene)
+    add = program.define("add", lambda scene, a, b, step: Torques(scene, form, step).add_block(a, b), 3)
+    move = program.define("move", lambda scene, a, b, step: move_block(scene, form, a, b, step), 3)
+    follow = program.define("follow", lambda scene, a, b, step: go(scene, form, a, b, step), 3)
+    convert = program.define("convert", lambda scene, a, b, step: make_singles(scene, form, a, b, step), 3)
+    send = program.define("send", lambda scene, leg, step: Exchange(scene, leg).start(step), 2)
+    wait = program.define("wait", lambda scene, leg, a, b: Exchange(scene, leg).wait(a, b), 3)
+
+    def work(start: Value, stop: Value, step: Value) -> None:
+        for low in loop(start, stop, BLOCK):
+            high = where(low + BLOCK < stop, low + BLOCK, stop)
+            add(low, high, step)
+            move(low, high, step)
+
+    def advance(scene: Any, first: Value, stop: Value) -> None:
+        along_y, along_x = (Exchange(scene, Value.constant(leg, I64)) for leg in (0, 1))
+        for step in loop(first, stop):
+            fresh = equal(step, scene.sorted_at)  # Listing has just brought the ghosts.
+            if form.single:
+                with when(fresh):
+                    convert(0, along_x.first + along_x.count, step)
+            with when(~fresh):
+                send(0, step)
+                wait(0, 0, 2 - (step & 1))
+                send(1, step)
+                follow(along_y.first, along_y.first + along_y.count, step)
+            work(Value.constant(0, I64), scene.interior, step)
+            with when(~fresh):
+                wait(1, 0, 2 - (step & 1))
+                follow(along_x.first, along_x.first + along_x.count, step)
+            work(scene.interior, along_y.first, step)
+        for leg in (0, 1):
+            wait(leg, 1, 2)
+
+    program.define("main", advance, 2)
+    return program
+
+
+@lru_cache(maxsize=256)
+def evaluating(form: Form, tree: Node, what: str) -> Callable[[int, int, int, int], None]:
+    """Return `evaluate(scene, start, stop, step)`, which puts a formula of each row into `Scene.measured`."""
+
+    def evaluate(scene: Any, start: Value, stop: Value, step: Value) -> None:
+        parameters, lanes = Parameters(scene, form, step), register_lanes()
+        for i in loop(start, stop, lanes):
+            own = Own(
+                parameters,
+                Particle.of(scene.rows.columns(i, lanes, 4), form),
+                angle=scene.angle.load(i, lanes),
+            )
+            scene.measured[i - start] = Formulas(own).value(tree).spread(lanes)
+
+    return compiled(f"value {tree!r} {form!r}", lambda: Program(Scene, evaluate, 3), 3, what)

@@ -1,0 +1,197 @@
+"""What the names in a formula stand for in a kernel: parameters, a particle's state, a pair's geometry."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from mpiswarm.kernels.elementary import atan2
+from mpiswarm.kernels.form import Form, own_name
+from mpiswarm.kernels.layout import KIND_MASK, KIND_SHIFT, KIND_ZERO
+from mpiswarm.kernels.products import CONSTANT, OWN, SHARED, Product
+from mpiswarm.kernels.vectors import F32, F64, I32, I64, Array, Value, Variable, fma, loop, sqrt, where
+from mpiswarm.kernels.vectors.memory import through_memory
+
+
+class Particle(NamedTuple):
+    """One particle in each lane, in the user's axes. In float32, x and y are integers that wrap round."""
+
+    x: Value
+    y: Value
+    cos: Value
+    sin: Value
+    kind: Any
+
+    @classmethod
+    def of(cls, columns: list[Value], form: Form) -> "Particle":
+        """Return the particles that the four columns of some rows hold."""
+        x, y, cos, sin = columns
+        kind = None
+        if cos.kind == F32:
+            x, y, kind = x.bits(), y.bits(), cos.bits() & single_kind_mask(form)
+        elif form.kinds > 1:
+            kind = kind_of(cos)
+            cos = tagged(cos, kind)
+        return cls(*((y, x) if form.mirrored else (x, y)), cos, sin, kind)
+
+
+def kind_of(cos: Value) -> Value:
+    """Return the species that a row's cosine carries."""
+    return (cos.bits() >> KIND_SHIFT & KIND_MASK) ^ KIND_ZERO
+
+
+def tagged(cos: Value, kind: Value) -> Value:
+    """Return cosines that carry their species, or the other way round."""
+    return (cos.bits() ^ kind << KIND_SHIFT).bits()
+
+
+def single_kind_mask(form: Form) -> int:
+    """Return the last bits of a float32 cosine, which hold the species."""
+    return (1 << (form.kinds - 1).bit_length()) - 1
+
+
+class Parameters:
+    """The values at one step, as `kind` of real."""
+
+    def __init__(self, scene: Any, form: Form, step: Value, kind: Any = F64) -> None:
+        table = (scene.values if kind == F64 else scene.single_values).viewed(kind, constant=True)
+        self._row = table.after((step - scene.values_step) * scene.values_width)
+        self._scene, self.form, self.kind = scene, form, kind
+
+    def engine(self, name: str, own: Any = None) -> Value:
+        """Return one of the engine's own values."""
+        return self.get(own_name(name), own, None)
+
+    def get(self, name: str, own: Any, other: Any) -> Value:
+        """Return a parameter for these species, without its curves."""
+        slots = self.form.slots[name]
+        if len(slots) == 1:
+            return self._row[slots.start]
+        return self._row.after(slots.start).look_up(self._index(name, own, other), len(slots))
+
+    def curve(self, name: str, own: Any, other: Any) -> Any:
+        """Return the number of a parameter's curve for these species."""
+        many = len(self.form.slots[name]) > 1
+        return self.form.curves[name] + (
+            self._index(name, own, other).to(I32) if many else Value.constant(0, I32)
+        )
+
+    def on_curve(self, curve: Value, r: Value, r_squared: Value) -> Value:
+        """Return a curve's value at r, from the tables that `mpiswarm.kernels.curves` describes."""
+        knots: Array = self._scene.knots.viewed(self.kind)
+        buckets, layers = self._scene.buckets.to(I32), self._scene.layers
+        bucket, last = r_squared * self.engine("per_area"), (buckets - 1).to(self.kind)
+        rows = (where(bucket < last, bucket, last).to(I32) + curve * buckets) * (layers.to(I32) * 4)
+        starts = through_memory(rows)
+        knot, value, before, after = knots.gather_rows(starts)
+        strength = Variable(fma(r - knot, where(r < knot, before, after), value))
+        for layer in loop(1, layers):
+            knot, value, _, after = knots.after(layer * 4).gather_rows(starts)
+            strength.value = where(r < knot, strength.value, fma(r - knot, after, value))
+        return strength.value
+
+    def _index(self, name: str, own: Value, other: Any) -> Value:
+        if self.form.by_name[name].level == 1:
+            return own
+        return (
+            (own.to(I64) & 0xFFFFFFFF) * self.form.kinds + other
+            if own.kind == I64
+            else own * self.form.kinds + other
+        )
+
+
+class Pair:
+    """What both particles of a pair agree on. Each quantity has the same bits whichever is `first`."""
+
+    def __init__(self, first: Particle, second: Particle, parameters: Parameters) -> None:
+        self.first, self.second, self.parameters = first, second, parameters
+        self.dx, self.dy = second.x - first.x, second.y - first.y
+        if parameters.kind == F32:
+            unit = parameters.engine("unit")
+            self.dx, self.dy = self.dx.to(F32) * unit, self.dy.to(F32) * unit
+        self.r_squared = fma(self.dx, self.dx, self.dy * self.dy)
+
+    @cached_property
+    def near(self) -> Value:
+        """Whether 0 < r < l_s."""
+        l_s = self.parameters.engine("l_s")
+        return (self.r_squared > 0.0) & (self.r_squared < l_s * l_s)
+
+    @cached_property
+    def r(self) -> Value:
+        return sqrt(self.r_squared)
+
+    @cached_property
+    def over_r_squared(self) -> Value:
+        return 1.0 / self.r_squared
+
+    @cached_property
+    def v(self) -> Product:
+        """The rate at which r grows."""
+        a, b = self.first, self.second
+        speeds = [self.parameters.engine("s0", particle.kind) for particle in (a, b)]
+        if not speeds[0].lanes:
+            opening = fma(b.cos - a.cos, self.dx, (b.sin - a.sin) * self.dy)
+            return Product.of(speeds[0], CONSTANT, positive=True) * Product.of(opening, SHARED, -1)
+        first, second = (
+            s0 * fma(p.cos, self.dx, p.sin * self.dy) for s0, p in zip(speeds, (a, b), strict=True)
+        )
+        return Product.of(second - first, SHARED, -1)
+
+    def views(self) -> tuple["Neighbour", "Neighbour"]:
+        """Return the pair as its first particle sees it, and as its second does."""
+        a, b, dx, dy = self.first, self.second, self.dx, self.dy
+        # A fused product would not be antisymmetric.
+        cos, sin = fma(a.cos, b.cos, a.sin * b.sin), a.cos * b.sin - a.sin * b.cos
+        return (
+            Neighbour(self.parameters, a, b.kind, self, dx, dy, (cos, sin)),
+            Neighbour(self.parameters, b, a.kind, self, -dx, -dy, (cos, -sin)),
+        )
+
+
+@dataclass
+class Own:
+    """The names in a formula of one particle. `angle` is its phi."""
+
+    parameters: Parameters
+    particle: Particle
+    other_kind: Any = None
+    pair: Any = None
+    angle: Any = None
+
+    def variable(self, name: str) -> Product:
+        """Return x, y or phi."""
+        if name == "phi":
+            return Product.of(self.angle, OWN)
+        at, side = getattr(self.particle, name), self.parameters.engine(f"l{name}")
+        return Product.of(where(at < 0.0, at + side, where(at >= side, at - side, at)), OWN)
+
+    def directions(self) -> dict[str, tuple[Value, Value, int]]:
+        """Return the cosine and sine of each angle, and the power of r that both still lack."""
+        return {"phi": (self.particle.cos, self.particle.sin, 0)}
+
+
+class Neighbour(Own):
+    """The names in a torque, for a neighbour at (dx, dy) whose heading is turned by `theta`."""
+
+    def __init__(
+        self,
+        parameters: Parameters,
+        own: Particle,
+        kind: Any,
+        pair: Pair,
+        dx: Value,
+        dy: Value,
+        theta: tuple[Value, Value],
+    ) -> None:
+        super().__init__(parameters, own, kind, pair)
+        self._alpha = fma(own.cos, dx, own.sin * dy), fma(own.cos, dy, -own.sin * dx)
+        self._theta = theta
+
+    def variable(self, name: str) -> Product:
+        if name in ("r", "v"):
+            return Product((), 1) if name == "r" else self.pair.v
+        cos, sin = self._alpha if name == "alpha" else self._theta
+        return Product.of(atan2(sin.to(F64), cos.to(F64)).to(cos.kind), OWN)
+
+    def directions(self) -> dict[str, tuple[Value, Value, int]]:
+        return {"alpha": (*self._alpha, -1), "theta": (*self._theta, 0)}
