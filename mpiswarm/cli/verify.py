@@ -57,13 +57,14 @@ def _run_files(path: Path) -> list[Path]:
 
 
 def _report(path: Path, accepting: bool) -> dict[str, Any]:
-    verdict, accepted, failure = Verdict(()), (), None
+    verdict, failure = Verdict(()), None
+    accepted: list[str] = []
     try:
         verdict = verify(path)
         if accepting and verdict.damage:
             accept(path)
             found, verdict = verdict.damage, verify(path)
-            accepted = tuple(finding for finding in found if finding not in verdict.damage)
+            accepted = [finding for finding in found if finding not in verdict.damage]
     except InputError as error:
         failure = str(error)
     state = "unreadable" if failure else "whole" if verdict.checksums else "unchecked"

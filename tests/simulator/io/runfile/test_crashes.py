@@ -117,17 +117,21 @@ def test_a_kill_at_any_write_leaves_whole_frames_and_resumes(tmp_path, crashed, 
     assert set(counts) == {1, 2}
 
 
-def test_a_kill_at_any_write_of_a_resume_does_no_harm(tmp_path, crashed):
-    path = start(tmp_path / "run.h5", mixture(steps=4), stop_at=2)
+# The mixture's resume adds new series, in the room of the frame that it has dropped.
+@pytest.mark.parametrize(
+    ("kind", "stop_at"), [(configure, 3), pytest.param(mixture, 5, marks=pytest.mark.slow)]
+)
+def test_a_kill_at_any_write_of_a_resume_does_no_harm(tmp_path, crashed, kind, stop_at):
+    path = start(tmp_path / "run.h5", kind(n=300, steps=4), stop_at=2)
     before = path.read_bytes()
-    log = record(lambda: resume(path, mixture(steps=6), stop_at=3))
+    log = record(lambda: resume(path, kind(n=300, steps=6), stop_at=stop_at))
     seen = set()
     for number, image in enumerate(kills(log, before)):
         seen.add(tuple(plain_steps(fresh(crashed, image))[0]))
         if number % 3 == 0:
-            assert resume(crashed, mixture(steps=6)) in (2, 3)
+            assert resume(crashed, kind(n=300, steps=6)) in (2, stop_at)
             assert_complete(crashed, 6)
-    assert seen == {(0, 2), (0,), (0, 3)}
+    assert seen == {(0, 2), (0,), (*range(0, stop_at, 4), stop_at)}
 
 
 # With 20 chunks a frame, the seventh frame splits a node that then hands on chunks of the sixth.
@@ -158,8 +162,9 @@ def test_plain_h5py_finds_every_chunk_while_the_index_splits(
     assert_complete(path, steps)
 
 
-def test_a_power_cut_loses_no_commit_and_resumes(tmp_path, crashed):
-    log = record(lambda: start(tmp_path / "run.h5", mixture(steps=4), each_step=commit_always))
+@pytest.mark.parametrize("kind", [configure, pytest.param(mixture, marks=pytest.mark.slow)])
+def test_a_power_cut_loses_no_commit_and_resumes(tmp_path, crashed, kind):
+    log = record(lambda: start(tmp_path / "run.h5", kind(steps=4), each_step=commit_always))
     counts = []
     for image in power_cuts(log, tries=2):
         counts.append(len(our_steps(fresh(crashed, image))[0]))
