@@ -19,7 +19,6 @@ from simulator.io.runfile.killing import (
 from simulator.sweep.sweeping import wait_until
 
 pytestmark = pytest.mark.cluster
-SYSTEM = "plain"
 
 
 @pytest.fixture
@@ -30,7 +29,7 @@ def nodes():
 
 @pytest.mark.parametrize(("writer", "ranks_per_node"), list(zip(WRITERS, (2, 1, 1), strict=True)))
 def test_two_nodes_give_the_bits_of_one_rank(nodes, tmp_path, writer, ranks_per_node):
-    config, path = write_config(tmp_path, SYSTEM), tmp_path / "run.h5"
+    config, path = write_config(tmp_path, "mixture"), tmp_path / "run.h5"
     changes = ("--set", "run.t_end=1", "--set", f"output.writer={writer}")
     done = run_program(nodes.command("run", config, "-o", path, *changes, ranks_per_node=ranks_per_node), 400)
     assert done.returncode == 0, done.stderr
@@ -53,7 +52,7 @@ def test_two_nodes_give_the_bits_of_one_rank(nodes, tmp_path, writer, ranks_per_
     ],
 )
 def test_an_accident_leaves_a_file_that_resumes(nodes, tmp_path, accident, writer):
-    config, path = write_config(tmp_path, SYSTEM), tmp_path / "run.h5"
+    config, path = write_config(tmp_path, "mixture"), tmp_path / "run.h5"
     command = nodes.command("run", config, "-o", path, "--set", f"output.writer={writer}")
     log = tmp_path / "log"
     with (

@@ -10,6 +10,7 @@ import errno
 import os
 import struct
 from contextlib import suppress
+from itertools import pairwise
 from typing import Any
 
 import h5py
@@ -25,6 +26,7 @@ _SUPERBLOCK = layout.SIGNATURE + bytes((0, 0, 0, 0, 0, 8, 8))
 _END_AT = 40
 _NODE = b"TREE\x01"
 _NODE_LEVEL = 5
+_NODE_ENTRIES = slice(6, 8)
 _NODE_FIRST_CHUNK = slice(32, 48)
 
 _PAGE = 4096
@@ -161,8 +163,19 @@ class CommitFile:
             # A full node hands chunks to a new one. Its parent must point there before it forgets them.
             return 1, -data[_NODE_LEVEL]
 
-        others.sort(key=turn)
+        others = [page for change in sorted(others, key=turn) for page in self._count_last(change)]
         return [first_page, *others] if shrinking else [*others, first_page]
+
+    def _count_last(self, change: Patch) -> list[Patch]:
+        """Divide a node that gains entries into pages, the last first: a kill can end a write at any page."""
+        offset, data = change
+        if not data.startswith(_NODE):
+            return [change]
+        old = os.pread(self._fd, _NODE_ENTRIES.stop, offset)
+        if int.from_bytes(data[_NODE_ENTRIES], "little") <= int.from_bytes(old[_NODE_ENTRIES], "little"):
+            return [change]
+        cuts = [0, *range(-offset % _PAGE or _PAGE, len(data), _PAGE), len(data)]
+        return [(offset + low, data[low:high]) for low, high in pairwise(cuts)][::-1]
 
     def _apply(self, journal: Journal) -> None:
         for offset, data in journal.patches:
