@@ -93,7 +93,8 @@ def open_source(args: Namespace) -> Source:
         warnings.simplefilter("always", UserWarning)
         source = open_input(path, _box(args.box) if args.box else None, columns=columns, **options)
     if not source.plain:
-        note(source.description)
+        unscaled = options.get("l_s") is None and source.l_s == 1 and not source.periodic
+        note(source.description + "; l_s = 1, unless --l-s gives it" * unscaled)
     for doubt in doubts:
         note(f"warning: {doubt.message}")
     if source.run is not None and not source.run.finished:

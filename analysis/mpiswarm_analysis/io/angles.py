@@ -10,7 +10,7 @@ from mpiswarm_analysis.io.recording import Recording, Rows
 from mpiswarm_analysis.io.survey import Arena
 from mpiswarm_analysis.space.arrays import FloatArray
 
-_SAMPLE_ROWS = 100_000
+_SAMPLE_ROWS = 30_000
 # Up to two turns either way is what sums and differences of wrapped radians give.
 _LARGEST_RADIANS = 4 * math.pi + 1e-3
 # Mean cosines between heading and motion: one that counts as agreement, and a lead that counts as clear.

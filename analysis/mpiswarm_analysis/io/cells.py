@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,6 @@ NO_NAME = ("", "nan", "NaN", "None", "null", "<NA>", "#N/A")
 
 def numbers(column: pd.Series, place: Callable[[int], str]) -> FloatArray:
     """Return a column as floats, with NaN for what is missing. `place` names a row for a message."""
-    if column.dtype.kind in "mM":
-        return np.asarray(
-            (column - (column.min() if column.dtype.kind == "M" else pd.Timedelta(0))).dt.total_seconds()
-        )
     if column.dtype.kind in "biuf":
         return np.asarray(column.to_numpy(np.float64, na_value=np.nan))
     codes, cells = pd.factorize(column.astype(object))
@@ -53,6 +50,22 @@ def numbers(column: pd.Series, place: Callable[[int], str]) -> FloatArray:
             f"{cells[early]}; use one decimal mark, and no thousands separator"
         )
     return values[codes]
+
+
+def seconds(column: pd.Series, place: Callable[[int], str]) -> FloatArray:
+    """Return a column of times as numbers. Durations, and ISO dates from the first, are in seconds."""
+    if column.dtype.kind not in "biufmM" and column.notna().any():
+        first = str(column.iloc[int(column.notna().argmax())]).strip()
+        with suppress(ValueError, OverflowError):
+            if re.match(r"\d{4}-\d\d-\d\d", first):
+                column = pd.to_datetime(column, format="ISO8601", utc=True)
+            elif re.match(r"(\d+ days? )?\d+:\d\d:\d\d", first):
+                column = pd.to_timedelta(column)
+    if column.dtype.kind in "mM":
+        return np.asarray(
+            (column - column.min() if column.dtype.kind == "M" else column) / pd.Timedelta(seconds=1)
+        )
+    return numbers(column, place)
 
 
 def names(column: pd.Series) -> tuple[IntArray, NDArray[Any]]:

@@ -102,6 +102,9 @@ def candidates(table: object, names: Sequence[str], chosen: Mapping[str, str]) -
         for pattern in (*special, *patterns):
             if not found.get(role) and role not in chosen:
                 found[role] = [i for i, w in enumerate(words) if i not in used and re.fullmatch(pattern, w)]
+    if "id" not in chosen and not (found["frame"] or found["time"]):
+        # In one frame, a label may as well name a group.
+        found["id"] = [i for i in found["id"] if re.fullmatch(_PATTERNS["id"][0], words[i])]
     # The user's word for the clock or the heading is the last one.
     for role, rival in (("time", "frame"), ("ux", "phi")):
         if found[role] and role in chosen and rival not in chosen:

@@ -194,9 +194,7 @@ class Dump(Streamed):
 
     def _parse(self, index: int) -> NDArray[Any]:
         snapshot, number = self._snapshots[index]
-        text = self._file(number)
-        text.file.seek(snapshot.offset)
-        data = text.file.read(snapshot.size).rstrip(b"\x1a")
+        data = self._file(number).part(snapshot.offset, snapshot.size).rstrip(b"\x1a")
         kind = np.dtype([("", kind) for kind in self._kinds])
         place = f"{self.name}, step {snapshot.step}"
         try:

@@ -69,7 +69,7 @@ def find_header(text: Text, chosen: Mapping[str, str]) -> Header:
             found += [(number, names) for names in _ways(line) if names_a_position(names, chosen)]
     if not found:
         first = next((i for i, line in enumerate(lines) if i and _numbers(line) >= 2), None)
-        above = [i for i in range(first or 0) if lines[i].strip() and _numbers(lines[i]) < 2]
+        above = [i for i in range(first or 0) if any(_ways(lines[i])[0]) and _numbers(lines[i]) < 2]
         if not above:
             raise InputError(
                 f"{text.path} has no header that names the columns; add one such as x,y,phi or frame,id,x,y "

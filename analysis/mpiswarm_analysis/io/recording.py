@@ -12,7 +12,7 @@ from mpiswarm import InputError
 from mpiswarm_analysis.io.reading import Reading
 from mpiswarm_analysis.space.arrays import FloatArray, IntArray
 
-_BLOCK_ROWS = 1 << 15
+_BLOCK_ROWS = 1 << 13
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +129,8 @@ def frame_numbers(times: FloatArray) -> IntArray:
     gaps = np.diff(times)
     if not len(gaps):
         return np.zeros(len(times), np.int64)
-    strides = np.clip(np.rint(gaps / np.quantile(gaps, 0.5, method="lower")), 1, 2**31)
+    usual = np.quantile(gaps, 0.5, method="lower")
+    strides = np.rint(np.clip(gaps, usual, 2.0**31 * usual) / usual)
     return np.append(0, np.cumsum(strides)).astype(np.int64)
 
 

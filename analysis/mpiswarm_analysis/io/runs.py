@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from mpiswarm import Config, Frame, RunFile
+from mpiswarm import Config, Frame, InputError, RunFile
 from mpiswarm.bridge import at_time
 from mpiswarm_analysis.io.frames import ObservedFrame
 from mpiswarm_analysis.io.reading import Reading
@@ -20,10 +20,13 @@ class StoredRun:
 
     def __init__(self, path: Path, content: RunFile | Frame, reading: Reading) -> None:
         self.content, self.box, self.species = content, content.box, reading.species
-        self.species_names = self._read(0, slice(1)).species_names
+        named = content if isinstance(content, Frame) else content.config.system
+        self.species_names: tuple[str, ...] = named.species_names
         number = reading.species_number(path, self.species_names)
-        self._rows = None if number is None else np.flatnonzero(self._read(0, slice(None)).species == number)
+        self._rows = None if number is None else np.flatnonzero(self._read(-1, slice(None)).species == number)
         self.n = content.n if self._rows is None else len(self._rows)
+        if not self.n:
+            raise InputError(f"{path} has no particle of species {self.species}; choose another")
         if isinstance(content, Frame):
             self.times, self.timed, self.l_s, self.s0 = np.zeros(1), False, 1.0, 1.0
             self.description = f"{path} (table): one frame; id = row; position = x, y; heading = phi"

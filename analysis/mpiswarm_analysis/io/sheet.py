@@ -81,7 +81,8 @@ class Sheet:
 
     def numbers(self, role: str, *, each: bool = True) -> FloatArray:
         """Return a role's numbers, with one for `each` particle and frame, or else one for each row."""
-        columns = [cells.numbers(self.data.iloc[:, i], self.place) for i in self.columns(role)]
+        read = cells.seconds if role in _OF_THE_FRAME else cells.numbers
+        columns = [read(self.data.iloc[:, i], self.place) for i in self.columns(role)]
         return np.column_stack(columns).ravel() if each and self.wide else columns[0]
 
     def images(self) -> IntArray | None:

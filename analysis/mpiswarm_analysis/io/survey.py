@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpiswarm import InputError
+from mpiswarm_analysis.io.crossings import Crossings
 from mpiswarm_analysis.io.output import progress
 from mpiswarm_analysis.io.recording import Recording, Rows
 from mpiswarm_analysis.space.arrays import FloatArray, IntArray
@@ -72,8 +73,7 @@ class Census:
 class Survey:
     """`placed` and `headed` count the rows of one `species`, or of all, with a position and with a heading.
 
-    `labels` are those of all species, `low` and `high` bound their positions, and `crossings` holds the
-    frame, id and change of image of each pass through a periodic edge that the input does not record.
+    `labels` are those of all species, and `low` and `high` bound their positions.
     """
 
     def __init__(self, recording: Recording, arena: Arena, species: str | None) -> None:
@@ -82,9 +82,7 @@ class Survey:
         self.low, self.high = np.full(2, np.inf), np.full(2, -np.inf)
         self.largest_angle, self.moves, self.long_moves = 0.0, 0, 0
         none: IntArray = np.zeros(0, np.int64)
-        self._crossings: list[tuple[IntArray, ...]] = [
-            (none.astype(np.int32), none, np.zeros((0, 2), np.int32))
-        ]
+        self.crossings = Crossings(len(recording.times))
         # Each particle's latest row, with its place on the path; `species` is 1 for the chosen ones.
         last = Rows(none, none, np.zeros((0, 2)), species=none.astype(np.int8))
         for block in progress(recording.blocks(), f"reading {recording.name}"):
@@ -92,10 +90,6 @@ class Survey:
                 self._bound(recording.name, block)
                 last = self._follow(last, block, self._chosen(block, recording.species_names))
         self.labels = last.label
-        frame, label, change = (np.concatenate(column) for column in zip(*self._crossings, strict=True))
-        order = np.argsort(frame, kind="stable")
-        self.crossings = frame[order], np.searchsorted(self.labels, label[order]), change[order]
-        del self._crossings
 
     def _bound(self, name: str, block: Rows) -> None:
         x, y = block.position.T
@@ -139,7 +133,7 @@ class Survey:
         if arena.edges is not None and not arena.unwrapped:
             change = np.rint((move - np.diff(rows.position, axis=0)) / arena.edges).astype(np.int32)
             at = np.flatnonzero(goes_on & ((change[:, 0] != 0) | (change[:, 1] != 0)))
-            self._crossings.append((rows.frame[at + 1].astype(np.int32), rows.label[at], change[at]))
+            self.crossings.add(rows.frame[at + 1], rows.label[at], change[at])
             long = np.abs(move) > _LONG_MOVE * arena.edges
             self.moves += int(goes_on.sum())
             self.long_moves += int((goes_on & (long[:, 0] | long[:, 1])).sum())

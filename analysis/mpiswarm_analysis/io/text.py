@@ -5,6 +5,7 @@ import codecs
 import gzip
 import io
 import lzma
+import os
 import tempfile
 import zlib
 from collections.abc import Callable
@@ -65,6 +66,11 @@ class Text:
         if len(line) == LONGEST_LINE:
             raise InputError(f"{self.path} has a line of over {LONGEST_LINE} characters; give one row a line")
         return line
+
+    def part(self, offset: int, size: int) -> bytes:
+        """Return some bytes without moving through the file, whose place a forked process would share."""
+        starts = range(offset, offset + size, 1 << 30)
+        return b"".join(os.pread(self.file.fileno(), min(1 << 30, offset + size - at), at) for at in starts)
 
     def close(self) -> None:
         """Let go of the file."""

@@ -35,7 +35,7 @@ class Trajectory:
         if edges is not None and not recording.unwrapped and (survey.high - survey.low > 1.5 * edges).any():
             # Positions that stray this far were never wrapped, so a long move is no crossing.
             self._arena = replace(self._arena, unwrapped=True)
-            if len(survey.crossings[0]) or survey.long_moves:
+            if survey.crossings.counts.any() or survey.long_moves:
                 survey = Survey(recording, self._arena, reading.species)
         self._survey, self._number = survey, reading.species_number(name, recording.species_names)
         self.species_names = recording.species_names if len(recording.species_names) > 1 else ()
@@ -54,6 +54,7 @@ class Trajectory:
         self.doubts = tuple(f"{name}: {doubt}" for doubt in recording.doubts)
         self._held: dict[int, Rows] = {}
         self._images, self._applied = np.zeros((len(survey.labels), 2), np.int32), 0
+        self._crossed_by = np.cumsum(survey.crossings.counts)
         self._choose(headless=False)
 
     def with_headless(self) -> Self:
@@ -135,10 +136,10 @@ class Trajectory:
 
     def _crossed(self, index: int) -> IntArray:
         """Return each particle's unrecorded crossings up to a frame, from those of the frame last read."""
-        frame, ids, change = self._survey.crossings
-        wanted = int(np.searchsorted(frame, np.int32(index), "right"))
-        between = slice(*sorted((self._applied, wanted)))
-        np.add.at(self._images, ids[between], change[between] if wanted > self._applied else -change[between])
+        wanted = int(self._crossed_by[index])
+        for records in self._survey.crossings.between(*sorted((self._applied, wanted))):
+            ids = np.searchsorted(self._survey.labels, records["label"])
+            np.add.at(self._images, ids, records["change"] if wanted > self._applied else -records["change"])
         self._applied = wanted
         return self._images
 

@@ -85,7 +85,7 @@ def test_rounded_times_are_evened_and_time_step_scales_frames():
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".npz"])
-def test_trex_has_one_file_for_each_animal(suffix):
+def test_trex_has_one_file_for_each_animal(suffix, capsys):
     Path("data").mkdir()
     for label, rows in TABLE.groupby("id"):
         lost = pd.DataFrame({"frame": [20], "x": np.inf, "y": np.inf, "phi": np.inf})
@@ -107,6 +107,8 @@ def test_trex_has_one_file_for_each_animal(suffix):
         source = open_input(given, open=True)
         assert_same(source, TRUTH)
         assert source.ids[-1] == "video_fish10" and "6 with no position" in source.description
+    expected = np.abs(np.exp(1j * TRUTH.angle).mean(axis=1)).mean()
+    assert analyse(capsys, "order", "data", "--open", "--json")["polar_order"] == pytest.approx(expected)
 
 
 def decimal_commas(separator):
@@ -145,6 +147,22 @@ def test_a_table_saved_another_way_reads_the_same(form, large, monkeypatch):
     assert_same(open_input("tracks.csv", BOX), TRUTH)
 
 
+@pytest.mark.parametrize("start", [pd.Timestamp("2024-03-01 23:59:58"), pd.Timedelta(0)])
+def test_dates_and_durations_are_seconds(start):
+    table = TABLE.assign(frame=start + pd.to_timedelta(TABLE.frame / 4, "s")).rename(
+        columns={"frame": "time"}
+    )
+    table.to_csv("tracks.csv", index=False)
+    for given in (table, "tracks.csv"):
+        assert open_input(given, open=True).times == pytest.approx(np.arange(20) / 4)
+
+
+def test_labels_and_groups_do_not_split_one_frame():
+    table = TABLE.rename(columns={"id": "label", "frame": "group"})
+    table.assign(x=table.x % 8, y=table.y % 5).to_csv("frame.csv", index=False)
+    assert open_input("frame.csv", BOX).n == open_input("frame.csv", open=True).n == 120
+
+
 def test_ids_are_text():
     names = ["01", "1", "1.1", "1.10", "a, #b", "Zoë"]
     STEPS.assign(id=[names[i] for i in STEPS.id]).to_csv("tracks.csv", index=False)
@@ -171,7 +189,8 @@ def test_the_command_says_in_one_line_what_it_took(capsys):
     assert json.loads(out)["n"] == 6
     assert err.splitlines()[0] == (
         "ants.csv (table): time = picture; id = who; position = east, north; heading = the step to the next "
-        "frame; 8 of 120 rows left out (1 with no position, 7 with no heading)"
+        "frame; 8 of 120 rows left out (1 with no position, 7 with no heading); "
+        "l_s = 1, unless --l-s gives it"
     )
 
 

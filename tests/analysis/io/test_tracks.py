@@ -12,7 +12,7 @@ import mpiswarm
 from analysis.io.walks import BOX, assert_same, unwrapped, walk
 from mpiswarm import Frame, InputError
 from mpiswarm_analysis import open_input
-from mpiswarm_analysis.io import held
+from mpiswarm_analysis.io import crossings, held
 from mpiswarm_analysis.io.source import ReadingWarning
 
 TRUTH = walk()
@@ -91,6 +91,14 @@ def test_an_open_arena_is_the_rectangle_round_all_tracks():
     assert_same(source, TRUTH)
     again = open_input(source.frames(5))
     assert (again.box, again.periodic, again.l_s, again.times[0]) == (source.box, False, 3, 5)
+
+
+def test_crossings_beyond_memory_are_followed_in_any_order(monkeypatch):
+    monkeypatch.setattr(crossings, "_HELD_BYTES", 32)
+    source = open_input(TRUTH.wrapped, BOX).with_headless()
+    for each in (source, pickle.loads(pickle.dumps(source))):
+        for index in (19, 3, 12, 0):
+            assert np.array_equal(each.read(index).image, TRUTH.image[index])
 
 
 def test_long_moves_are_kept_if_unwrapped_and_named_if_not():
