@@ -5,12 +5,15 @@ python benchmarks/theory.py [--workers 2] [--points 41]
 
 import argparse
 import time
+from dataclasses import replace
 
 import numpy as np
 
-from mpiswarm.config import load_config
+from mpiswarm.config import Model, load_config, override
 from mpiswarm.config.presets import preset_path
 from mpiswarm_analysis import theory
+
+SELECTIVE = "where(r < l_c, -mu_r, where(v > 0, mu_m, mu_a) * abs(v)) * sin(alpha) / s0"
 
 
 def main() -> None:
@@ -25,6 +28,20 @@ def main() -> None:
         mode = theory.fastest_mode(config)
         print(
             f"fastest mode, {state}: {time.perf_counter() - start:.3f} s (growth rate {mode.growth_rate:.4f})"
+        )
+
+    paper = load_config(preset_path("theory"))
+    strengths = {name: float(getattr(paper.model, name)) for name in ("l_c", "mu_r", "mu_a", "mu_m")}
+    typed = Model(s0=paper.model.s0, d_phi=paper.model.d_phi, torque=SELECTIVE, parameters=strengths)
+    for name, config in (
+        ("ordered, as a formula", replace(paper, model=typed)),
+        ("turning", override(paper, {"model.turn": "0.5"})),
+        ("two species", override(paper, {"system.species": {"a": paper.system.count - 400, "b": 400}})),
+    ):
+        start = time.perf_counter()
+        mode = theory.fastest_mode(config)
+        print(
+            f"fastest mode, {name}: {time.perf_counter() - start:.3f} s (growth rate {mode.growth_rate:.4f})"
         )
 
     config, values = load_config(preset_path("theory")), np.linspace(-4, 4, args.points)

@@ -9,14 +9,17 @@ from itertools import pairwise
 import numpy as np
 
 from mpiswarm import Config, InputError
+from mpiswarm_analysis.comparison.any_law import finite_orders
 from mpiswarm_analysis.comparison.finite_size import finite_polar_order
 from mpiswarm_analysis.io.output import progress
 from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory import critical_lines, phase_diagram
 from mpiswarm_analysis.theory.fastest import Search
-from mpiswarm_analysis.theory.hydrodynamic import Hydrodynamics
-from mpiswarm_analysis.theory.kinetic import Kinetic
+from mpiswarm_analysis.theory.kinetic import perturbed
+from mpiswarm_analysis.theory.lines import line_fields
+from mpiswarm_analysis.theory.medium import beyond_the_paper
 from mpiswarm_analysis.theory.plane import Axis, Lines, Plane
+from mpiswarm_analysis.theory.states import AnyMeanField, state_of
 from mpiswarm_analysis.theory.workers import one_thread
 
 _FINE = 201
@@ -53,22 +56,25 @@ def lines_over(config: Config, x: Axis, y: Axis, resolution: int, workers: int) 
 def section_along(config: Config, key: str, values: FloatArray, resolution: int) -> Section:
     """Return the theories over the rising `values` of one parameter. Φ is NaN where they do not apply."""
     line = Plane(config, key, values, key, values)
-    x = _spread(values, _FINE)
+    x = _spread(values, _FINE // 4 if beyond_the_paper(config) else _FINE)
     table = np.full((4, len(x)), np.nan)
     for i, value in enumerate(x):
         with suppress(InputError):
             medium, edges = line.point(value, value)
-            fluid = Hydrodynamics.of(medium)
-            order = finite_polar_order(fluid.kappa, max(1, round(medium.density * math.prod(edges))))[0]
-            bands = fluid.band_criterion if fluid.lambda_1 > 0 else math.nan
-            table[:, i] = order, fluid.lambda_1, fluid.lambda_2, bands
+            known, n = line_fields(medium), max(1, round(medium.density * math.prod(edges)))
+            bands = known["band_criterion"] if known["lambda_1"] > 0 else math.nan
+            table[1:, i] = known["lambda_1"], known["lambda_2"], bands
+            if isinstance(state := state_of(medium), AnyMeanField):
+                table[0, i] = finite_orders(state, n)["polar_order"][0]
+            else:
+                table[0, i] = finite_polar_order(state.kappa, n)[0]
 
     def grows(value: float) -> bool | None:
         try:
             medium, edges = line.point(value, value)
+            return Search(perturbed(medium), rough=True).fastest_in(edges).unstable
         except InputError:
             return None
-        return Search(Kinetic(medium), rough=True).fastest_in(edges).unstable
 
     names = ("order", "clustering", "bands")
     crossings = {name: _zeros(x, row) for name, row in zip(names, table[1:], strict=True)}

@@ -9,9 +9,15 @@ the mean-field Φ above it.
 import math
 
 import numpy as np
+from scipy.optimize import brentq
 from scipy.special import i0e, i1e
 
 from mpiswarm_analysis.theory.homogeneous import CRITICAL_KAPPA, polar_order_at
+
+
+def field_for(order: float) -> float:
+    """Return the x at which the distribution ∝ exp(x cos φ) has ⟨cos φ⟩ = `order`."""
+    return float(brentq(lambda x: i1e(x) / i0e(x) - min(order, 1 - 1e-6), 0.0, 1e7))
 
 
 def finite_polar_order(kappa: float, n: int) -> tuple[float, float]:

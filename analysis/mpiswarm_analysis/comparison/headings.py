@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import i0e, i1e
 
-from mpiswarm_analysis.measure.averages import time_mean
+from mpiswarm_analysis.comparison.finite_size import field_for
+from mpiswarm_analysis.measure.averages import frame_weights, time_mean
 from mpiswarm_analysis.measure.order_parameters import heading_sums
 from mpiswarm_analysis.space.arrays import FloatArray
 
@@ -29,33 +28,39 @@ class Headings:
     cumulative_error: FloatArray
 
 
-def heading_shares(angle: FloatArray) -> FloatArray:
-    """Return the share of headings (N,) in each bin, about the mean heading.
+def heading_shares(angle: FloatArray, weights: FloatArray | None = None) -> FloatArray:
+    """Return the share of headings (N,), with their `weights`, in each bin about their `direction_of`."""
+    offset = np.abs((angle - direction_of(angle, weights) + math.pi) % (2 * math.pi) - math.pi)
+    counts = np.histogram(offset, BINS, (0, math.pi), weights=weights)[0]
+    return np.asarray(counts / counts.sum())
+
+
+def direction_of(angle: FloatArray, weights: FloatArray | None = None) -> float:
+    """Return the mean heading.
 
     Where nematic order is the larger, the director takes its place: two opposite streams have a mean
     heading that is mere noise, and would look isotropic about it.
     """
-    polar, nematic = heading_sums(angle)
+    polar, nematic = heading_sums(angle) if weights is None else np.exp([1j * angle, 2j * angle]) @ weights
     direction = float(np.angle(polar))
     if abs(nematic) > abs(polar):
         direction += math.remainder(float(np.angle(nematic)) / 2 - direction, math.pi)
-    offset = np.abs((angle - direction + math.pi) % (2 * math.pi) - math.pi)
-    return np.asarray(np.histogram(offset, BINS, (0, math.pi))[0] / len(angle))
+    return direction
 
 
-def mean_headings(shares: Sequence[FloatArray]) -> Headings:
-    """Average the `heading_shares` of successive frames."""
+def mean_headings(shares: Sequence[FloatArray], times: FloatArray) -> Headings:
+    """Average the `heading_shares` of frames over time."""
     table = np.array(shares)
     error, cumulative = (
-        np.array([time_mean(column).error for column in values.T]) for values in (table, table.cumsum(axis=1))
+        np.array([time_mean(column, times).error for column in values.T])
+        for values in (table, table.cumsum(axis=1))
     )
-    return Headings(table.mean(axis=0), error, cumulative)
+    return Headings(frame_weights(times) @ table, error, cumulative)
 
 
 def von_mises_shares(polar_order: float) -> FloatArray:
     """Return the share in each bin of the distribution ∝ exp(x cos φ) whose ⟨cos φ⟩ is `polar_order`."""
-    target = min(polar_order, 1 - 1e-6)
-    x = brentq(lambda x: i1e(x) / i0e(x) - target, 0.0, 1e7)
+    x = field_for(polar_order)
     middles = (np.arange(100 * BINS) + 0.5) * math.pi / (100 * BINS)
     weight = np.exp(x * (np.cos(middles) - 1)).reshape(BINS, -1).sum(axis=1)
     return np.asarray(weight / weight.sum())

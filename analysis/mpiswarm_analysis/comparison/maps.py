@@ -10,14 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpiswarm import Config, InputError
-from mpiswarm.bridge import Values, checks, identity
+from mpiswarm.bridge import Values, at_time, checks, identity
 from mpiswarm.sweep import Sweep
 from mpiswarm_analysis.comparison.boundaries import Section, lines_over, section_along
 from mpiswarm_analysis.comparison.runs import RunComparison
 from mpiswarm_analysis.comparison.sweeps import PointComparison, SweepComparison
 from mpiswarm_analysis.comparison.verdicts import THEORIES, VERDICTS
+from mpiswarm_analysis.measure.averages import TimeMean
 from mpiswarm_analysis.space.arrays import FloatArray
-from mpiswarm_analysis.theory.plane import PARAMETERS, Lines
+from mpiswarm_analysis.theory.plane import Lines, parameters_of
 
 FIELDS = ("polar_order", "spatial_order", "filament_fraction")
 DEFAULT_RESOLUTION = 11
@@ -45,7 +46,8 @@ class SweepMap:
     Arrays are (len(y), len(x)), with one row if there is no `y`. `fields` and `errors` hold Φ, Ψ and the
     filament fraction, and `floors` the first two of a random gas; `phases` and `verdicts` (by theory) hold
     what most seeds have. In a gap they are NaN or None. `complete` is false where any seed is missing or
-    unfinished. The theories come as `lines` over two keys, or as a `section` along one.
+    unfinished. The theories come as `lines` over two keys, or as a `section` along one. `others` has the mean
+    and the error of each other observable of the runs.
     """
 
     x: MapAxis
@@ -59,6 +61,7 @@ class SweepMap:
     complete: NDArray[np.bool_]
     lines: dict[str, Lines] = field(default_factory=dict)
     section: Section | None = None
+    others: dict[str, tuple[FloatArray, FloatArray]] = field(default_factory=dict)
 
 
 def sweep_maps(
@@ -84,6 +87,7 @@ def sweep_maps(
         sheet = _tabulated(points, shown, {key: points[0].values[key] for key in others})
         if checked_resolution(resolution):
             configs = [sweep.points[point.index].config for point in points]
+            configs = [config if result.at is None else at_time(config, result.at) for config in configs]
             sheet = _with_theory(sheet, configs, resolution, workers)
         sheets.append(sheet)
     return tuple(sheets)
@@ -98,7 +102,7 @@ def map_keys(sweep: Sweep, axes: Sequence[str] | None) -> list[str]:
     """Return the keys that the maps are drawn over."""
     if not axes:
         varied = [key for key, values in sweep.axes.items() if len(values) > 1 and key != _SEED]
-        best = sorted(varied, key=lambda key: not _in_theory(_axis(key, sweep.axes[key])))[:2]
+        best = sorted(varied, key=lambda key: not _in_theory(_axis(key, sweep.axes[key]), sweep.config))[:2]
         return [key for key in varied if key in best] or [max(sweep.axes, key=lambda k: len(sweep.axes[k]))]
     for key in axes:
         if key not in sweep.axes:
@@ -113,8 +117,8 @@ def _axis(key: str, values: tuple[Any, ...]) -> MapAxis:
     return MapAxis(key, tuple(sorted(values)) if numeric else values, numeric)
 
 
-def _in_theory(axis: MapAxis) -> bool:
-    return axis.numeric and axis.key in PARAMETERS and len(axis.values) > 1
+def _in_theory(axis: MapAxis, config: Config) -> bool:
+    return axis.numeric and axis.key in parameters_of(config) and len(axis.values) > 1
 
 
 def _tabulated(points: list[PointComparison], shown: list[MapAxis], fixed: Values) -> SweepMap:
@@ -150,11 +154,16 @@ def _tabulated(points: list[PointComparison], shown: list[MapAxis], fixed: Value
 
 def _fill(sheet: SweepMap, at: tuple[int, int], runs: list[RunComparison]) -> None:
     for name in FIELDS:
-        means = [getattr(run.measured, name) for run in runs]
-        values = np.array([mean.mean for mean in means])
-        own = math.hypot(*(mean.error for mean in means)) / len(runs)
-        scatter = values.std(ddof=1) / math.sqrt(len(runs)) if len(runs) > 1 else math.nan
-        sheet.fields[name][at], sheet.errors[name][at] = values.mean(), np.fmax(own, scatter)
+        sheet.fields[name][at], sheet.errors[name][at] = _over_seeds(
+            [getattr(r.measured, name) for r in runs]
+        )
+    for name in runs[0].measured.others:
+        if name not in sheet.others:
+            sheet.others[name] = np.full(sheet.complete.shape, np.nan), np.full(sheet.complete.shape, np.nan)
+        means, errors = sheet.others[name]
+        means[at], errors[at] = _over_seeds(
+            [r.measured.others[name] for r in runs if name in r.measured.others]
+        )
     for name, floors in sheet.floors.items():
         floors[at] = getattr(runs[0].measured.floors, name)
     sheet.phases[at] = Counter(run.measured.phase.label for run in runs).most_common()[0][0]
@@ -162,19 +171,26 @@ def _fill(sheet: SweepMap, at: tuple[int, int], runs: list[RunComparison]) -> No
         verdicts[at] = max(VERDICTS, key=[run.verdicts[name] for run in runs].count)
 
 
+def _over_seeds(means: list[TimeMean]) -> tuple[float, float]:
+    values = np.array([mean.mean for mean in means])
+    own = math.hypot(*(mean.error for mean in means)) / len(means)
+    scatter = values.std(ddof=1) / math.sqrt(len(means)) if len(means) > 1 else math.nan
+    return float(values.mean()), float(np.fmax(own, scatter))
+
+
 def _with_theory(sheet: SweepMap, configs: list[Config], resolution: int, workers: int) -> SweepMap:
     x, y, config = sheet.x, sheet.y, configs[0]
-    if y and _in_theory(x) and _in_theory(y):
+    if y and _in_theory(x, config) and _in_theory(y, config):
         return replace(
             sheet, lines=lines_over(config, (x.key, x.places), (y.key, y.places), resolution, workers)
         )
-    along, across = (y, x) if y and _in_theory(y) else (x, y)
-    if not _in_theory(along):
+    along, across = (y, x) if y and _in_theory(y, config) else (x, y)
+    if not _in_theory(along, config):
         return sheet
     if across is None:
         return replace(sheet, section=section_along(config, x.key, x.places, resolution))
     # The other key, such as run.dt, must leave the theory alone for one section to serve all its values.
-    if len({(c.model, c.system.n, c.system.box) for c in configs}) > len(along.values):
+    if len({(c.model, c.system.n, c.system.box, c.system.species) for c in configs}) > len(along.values):
         return sheet
     crossings = section_along(config, along.key, along.places, resolution).crossings
     ends = across.places[[0, -1]] + (0 if across.numeric else np.array([-0.5, 0.5]))

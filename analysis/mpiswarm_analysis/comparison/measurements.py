@@ -2,15 +2,16 @@
 
 import math
 from bisect import bisect_left
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
 
 from mpiswarm.bridge import cell_grid
-from mpiswarm_analysis.comparison.headings import Headings, heading_shares, mean_headings
+from mpiswarm_analysis.comparison.headings import Headings, direction_of, heading_shares, mean_headings
 from mpiswarm_analysis.io.source import Frames, Source
-from mpiswarm_analysis.measure.averages import TimeMean, time_mean
+from mpiswarm_analysis.measure.averages import TimeMean, frame_weights, time_mean
 from mpiswarm_analysis.measure.order import Floors, order_series, summarise_order
 from mpiswarm_analysis.measure.order_parameters import heading_sums
 from mpiswarm_analysis.measure.phases import Phase, classify_phase, majority
@@ -34,6 +35,7 @@ class Onset:
     wavelength: float
     error: float
     polar_order: float
+    nematic_order: float = math.nan
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +43,9 @@ class Measured:
     """A run from t = `start` to `stop`: all its samples there, and `frames` of its frames.
 
     A `change` is the mean over the second half of the window less that over the first. `polar_spread` is the
-    standard deviation of Φ, and `heading` the mean heading in the last frame. Above `spatial_threshold`, Ψ
+    standard deviation of Φ, and `heading` the last frame's direction. Above `spatial_threshold`, Ψ
     means a pattern; so does a `strong_wave`. `wavelength` is NaN if no wave exceeds the noise of a gas.
+    `others` are the run's other observables. Every mean weighs its samples by time.
     """
 
     start: float
@@ -65,6 +68,7 @@ class Measured:
     wavelength: float
     wavelength_error: float
     strong_wave: bool
+    others: Mapping[str, TimeMean] = field(default_factory=dict)
 
     @property
     def patterned(self) -> bool:
@@ -85,7 +89,8 @@ def measure(source: Source, start: float | None = None, stop: float | None = Non
         start = summarise_order(series, None, stop).stop / 2
     order = summarise_order(series, start, stop)
     window = (series.time >= order.start) & (series.time <= order.stop)
-    frames = spread_frames(source, order.start, order.stop)
+    frames, time = spread_frames(source, order.start, order.stop), series.time[window]
+    deviation = series.polar_order[window] - order.polar_order.mean
     phases, shares = [], []
     for frame in frames:
         phases.append(classify_phase(frame.position, frame.angle, frame.box, source.l_s))
@@ -99,20 +104,21 @@ def measure(source: Source, start: float | None = None, stop: float | None = Non
         polar_order=order.polar_order,
         spatial_order=order.spatial_order,
         nematic_order=order.nematic_order,
-        filament_fraction=time_mean([phase.numbers.filament_fraction for phase in phases]),
+        filament_fraction=time_mean([phase.numbers.filament_fraction for phase in phases], frames.times),
         floors=order.floors,
-        polar_change=_change(series.polar_order[window]),
-        spatial_change=_change(series.spatial_order[window]),
-        polar_spread=float(series.polar_order[window].std()),
+        polar_change=_change(series.polar_order[window], time),
+        spatial_change=_change(series.spatial_order[window], time),
+        polar_spread=math.sqrt(frame_weights(time) @ deviation**2),
         spatial_threshold=order.floors.spatial_order + math.log(_COMPRESSION, cells),
-        heading=float(np.angle(heading_sums(frame.angle)[0])),
-        headings=mean_headings(shares),
-        phase=majority(phases),
+        heading=direction_of(frame.angle),
+        headings=mean_headings(shares, frames.times),
+        phase=majority(phases, frames.times),
         k=structure.k,
         structure_factor=structure.value,
-        wavelength=structure.leading_wavelength,
+        wavelength=structure.refined_wavelength,
         wavelength_error=_wavelength_error(structure, source.box),
         strong_wave=_has_strong_wave(structure, source.n),
+        others=order.others,
     )
 
 
@@ -121,7 +127,12 @@ def spread_frames(source: Source, start: float, stop: float, most: int = _MOST_F
     last = _last_frame(source, stop)
     first = min(last, int(np.searchsorted(source.times, start * (1 - 1e-12))))
     count = min(most, last - first + 1, max(_FEWEST_FRAMES, _MOST_ROWS // source.n))
-    return Frames(source, np.linspace(last, first, count).round().astype(int)[::-1].tolist())
+    if count > last - first:
+        return Frames(source, range(first, last + 1))
+    # They are spread in time, since frames may be far closer together in one stretch of a run.
+    times = source.times[first : last + 1]
+    places = np.interp(np.linspace(times[-1], times[0], count), times, np.arange(first, last + 1))
+    return Frames(source, np.unique(places.round(6).round().astype(int)).tolist())
 
 
 def find_onset(source: Source, stop: float) -> Onset | None:
@@ -143,9 +154,9 @@ def find_onset(source: Source, stop: float) -> Onset | None:
     if index == count:
         return None
     frame = source.read(index)
-    polar_order = abs(heading_sums(frame.angle)[0]) / frame.n
+    orders = (abs(total) / frame.n for total in heading_sums(frame.angle))
     found = structure(index)
-    return Onset(frame.time, found.leading_wavelength, _wavelength_error(found, source.box), polar_order)
+    return Onset(frame.time, found.refined_wavelength, _wavelength_error(found, source.box), *orders)
 
 
 def _has_strong_wave(structure: StructureFactor, n: int) -> bool:
@@ -160,18 +171,21 @@ def _peak(structure: StructureFactor) -> float:
 
 def _wavelength_error(structure: StructureFactor, box: tuple[float, float]) -> float:
     """Return the scatter of the shells that noise could have made the highest, and at least half a shell."""
-    k = 2 * math.pi / structure.leading_wavelength
+    k = 2 * math.pi / structure.refined_wavelength
     if math.isnan(k):
         return math.nan
     rivals = structure.value * (1 + 2 / np.sqrt(structure.modes)) >= _peak(structure)
     scatter = math.sqrt(np.mean((structure.k[rivals] - k) ** 2))
-    return structure.leading_wavelength * min(0.5, max(scatter, math.pi / max(box)) / k)
+    return structure.refined_wavelength * min(0.5, max(scatter, math.pi / max(box)) / k)
 
 
 def _last_frame(source: Source, stop: float) -> int:
     return max(0, int(np.searchsorted(source.times, stop * (1 + 1e-12), side="right")) - 1)
 
 
-def _change(values: FloatArray) -> float:
-    half = len(values) // 2
-    return float(values[half:].mean() - values[:half].mean()) if half else 0.0
+def _change(values: FloatArray, time: FloatArray) -> float:
+    weights, late = frame_weights(time), time >= (time[0] + time[-1]) / 2
+    if late.all():
+        return 0.0
+    before, after = (np.average(values[half], weights=weights[half]) for half in (~late, late))
+    return float(after - before)

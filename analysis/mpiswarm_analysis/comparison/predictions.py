@@ -1,20 +1,25 @@
 """What the three theories predict for a run's own number of particles and box."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from mpiswarm import Config
+from mpiswarm_analysis.comparison.any_law import finite_orders, forgetting_rate, relaxation_rate, state_shares
 from mpiswarm_analysis.comparison.finite_size import finite_polar_order
+from mpiswarm_analysis.comparison.headings import von_mises_shares
 from mpiswarm_analysis.space.arrays import FloatArray
+from mpiswarm_analysis.theory.any_law import AnyKinetic
 from mpiswarm_analysis.theory.fastest import Search
 from mpiswarm_analysis.theory.homogeneous import CRITICAL_KAPPA, polar_order_at
 from mpiswarm_analysis.theory.hydrodynamic import Hydrodynamics
 from mpiswarm_analysis.theory.kinetic import Kinetic
 from mpiswarm_analysis.theory.lattice import fastest_in_box
-from mpiswarm_analysis.theory.medium import Medium
+from mpiswarm_analysis.theory.mixture import Mixture, medium_of
+from mpiswarm_analysis.theory.modes import Perturbed, State
 from mpiswarm_analysis.theory.peaks import Scan
+from mpiswarm_analysis.theory.states import AnyMeanField
 from mpiswarm_analysis.theory.workers import one_thread
 
 NEARLY_FASTEST = 0.75
@@ -46,6 +51,8 @@ class Predicted:
     `polar_order` and `polar_spread` are the mean and standard deviation of the mean-field Φ at the run's N,
     and `infinite_polar_order` its limit. No verdict is given before `memory_time`, and none on order before
     `ordering_time`. `neighbours` is the mean number within l_s, which the theories take to be large.
+    `symmetry` and `rotation` are the homogeneous state's. `others` has the mean and standard deviation of
+    further observables, such as "prey/polar_order". Only the paper's law has a `hydrodynamic` theory.
     """
 
     kappa: float
@@ -56,13 +63,32 @@ class Predicted:
     memory_time: float
     ordering_time: float
     kinetic: Linear
-    hydrodynamic: Linear
+    hydrodynamic: Linear | None
+    symmetry: str = "disordered"
+    rotation: float = 0.0
+    others: dict[str, tuple[float, float]] = field(default_factory=dict)
+    shares: tuple[float, ...] | None = None
+
+    @property
+    def state(self) -> State:
+        """The state that the kinetic theory perturbs."""
+        return "disordered" if self.symmetry == "disordered" else "auto"
+
+    @property
+    def heading_shares(self) -> FloatArray:
+        """The share of the particles in each bin of headings: `shares`, or else a von Mises flock's."""
+        return np.array(self.shares) if self.shares else von_mises_shares(self.polar_order)
 
 
 @one_thread()
-def predict(config: Config, heading: float = 0.0) -> Predicted:
-    """Evaluate the theories for a flock at the angle `heading` to the box, or raise `OutsideTheory`."""
-    medium, model, n = Medium.of(config), config.model, config.system.count
+def predict(config: Config, heading: float = 0.0, order: float = 1.0) -> Predicted:
+    """Evaluate the theories for a flock at the angle `heading` to the box, or raise `OutsideTheory`.
+
+    Where order and disorder are both stable, the largest measured `order` parameter chooses between them.
+    """
+    medium, model, n = medium_of(config), config.model, config.system.count
+    if isinstance(medium, Mixture):
+        return _of_any_law(medium, config, heading, order)
     kappa = medium.kappa
     polar_order, spread = finite_polar_order(kappa, n)
     limit = polar_order_at(kappa)
@@ -72,7 +98,6 @@ def predict(config: Config, heading: float = 0.0) -> Predicted:
     turning = medium.diffusion * max(1.0, abs(kappa) / CRITICAL_KAPPA)
     # Φ relaxes at the rate |λ1|, which vanishes at κ = 2 only as far as N allows.
     relaxation = max(abs(fluid.lambda_1), medium.diffusion / math.sqrt(n))
-    first_order = 1.0 if config.system.initial == "ordered" else 1 / math.sqrt(n)
     return Predicted(
         kappa=kappa,
         polar_order=polar_order,
@@ -80,14 +105,55 @@ def predict(config: Config, heading: float = 0.0) -> Predicted:
         infinite_polar_order=limit,
         neighbours=medium.density * math.pi * model.l_s**2,
         memory_time=10 * max(1 / turning, model.l_s / model.s0),
-        ordering_time=2 * (2 + abs(math.log(polar_order / first_order))) / relaxation,
-        kinetic=_kinetic(medium, config.system.edges, heading, polar_order),
+        ordering_time=_e_folds(config, polar_order) / relaxation,
+        kinetic=_kinetic(Kinetic(medium), config.system.edges, heading, polar_order),
         hydrodynamic=_hydrodynamic(fluid, config, heading, fluid_order),
+        symmetry="polar" if limit else "disordered",
     )
 
 
-def _kinetic(medium: Medium, edges: tuple[float, float], heading: float, polar_order: float) -> Linear:
-    search = Search(Kinetic(medium), rough=True)
+def _of_any_law(mixture: Mixture, config: Config, heading: float, order: float) -> Predicted:
+    kinetic, n = AnyKinetic(mixture), config.system.count
+    coexisting = not mixture.driven and mixture.onset < CRITICAL_KAPPA
+    if kinetic.ordered and coexisting and order < _largest_order(kinetic.state) / 2:
+        kinetic = AnyKinetic(mixture, "disordered")
+    state = kinetic.state
+    others = finite_orders(state, n)
+    polar_order, spread = others.pop("polar_order")
+    relaxation = max(relaxation_rate(state), mixture.diffusion / math.sqrt(n))
+    ordering_time = _e_folds(config, max(polar_order, _largest_order(state))) / relaxation
+    if state.period > 1 and config.system.initial == "ordered":
+        ordering_time = max(ordering_time, _e_folds(config, polar_order) / forgetting_rate(state))
+    turning = mixture.diffusion * max(1.0, abs(mixture.onset) / CRITICAL_KAPPA)
+    return Predicted(
+        kappa=mixture.kappa,
+        polar_order=polar_order,
+        polar_spread=spread,
+        infinite_polar_order=state.polar_order,
+        neighbours=mixture.density * math.pi * mixture.l_s**2,
+        memory_time=10 * max(1 / turning, mixture.l_s / float(mixture.s0.min())),
+        ordering_time=ordering_time,
+        kinetic=_kinetic(kinetic, config.system.edges, heading, polar_order),
+        hydrodynamic=None,
+        symmetry=state.symmetry,
+        rotation=state.rotation,
+        others=others,
+        shares=state_shares(state) if state.ordered else None,
+    )
+
+
+def _largest_order(state: AnyMeanField) -> float:
+    return max(state.polar_order, state.nematic_order, *(own.polar_order for own in state.species.values()))
+
+
+def _e_folds(config: Config, order: float) -> float:
+    """Return twice the number of relaxation times that take the start to an order parameter's final value."""
+    first = 1.0 if config.system.initial == "ordered" else 1 / math.sqrt(config.system.count)
+    return 2 * (2 + abs(math.log(order / first)))
+
+
+def _kinetic(kinetic: Perturbed, edges: tuple[float, float], heading: float, polar_order: float) -> Linear:
+    search = Search(kinetic, rough=True)
     mode = search.fastest_in(edges, heading)
     return Linear(
         polar_order=polar_order,

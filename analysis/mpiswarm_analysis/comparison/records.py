@@ -5,7 +5,7 @@ from dataclasses import fields
 from typing import Any
 
 from mpiswarm.bridge import as_text
-from mpiswarm_analysis.comparison.headings import EDGES, von_mises_shares
+from mpiswarm_analysis.comparison.headings import EDGES
 from mpiswarm_analysis.comparison.maps import FIELDS, SweepMap
 from mpiswarm_analysis.comparison.runs import RunComparison
 from mpiswarm_analysis.comparison.sweeps import SweepComparison
@@ -18,7 +18,7 @@ _MEANS = ("polar_order", "spatial_order", "nematic_order", "filament_fraction")
 def run_record(result: RunComparison) -> dict[str, Any]:
     """Return everything about a run."""
     headings = result.measured.headings
-    expected = result.predicted and von_mises_shares(result.predicted.polar_order)
+    expected = result.predicted and result.predicted.heading_shares
     return {
         "kind": "run",
         **_brief(result),
@@ -70,7 +70,12 @@ def sweep_columns(result: SweepComparison) -> dict[str, list[Any]]:
     table["phase"] = [run and run.measured.phase.label for run in runs]
     table["kappa"] = [run and run.predicted and run.predicted.kappa for run in runs]
     table["growth_rate"] = [run and run.predicted and run.predicted.kinetic.growth_rate for run in runs]
-    return table | {theory: [run and run.verdicts[theory] for run in runs] for theory in THEORIES}
+    table |= {theory: [run and run.verdicts[theory] for run in runs] for theory in THEORIES}
+    for name in result.observables:
+        means = [run.measured.others.get(name) if run else None for run in runs]
+        table[f"observables/{name}"] = [mean and mean.mean for mean in means]
+        table[f"observables/{name}_error"] = [mean and mean.error for mean in means]
+    return table
 
 
 def _brief(result: RunComparison) -> dict[str, Any]:
@@ -83,6 +88,7 @@ def _brief(result: RunComparison) -> dict[str, Any]:
         "box": result.config.system.edges,
         "from": found.start,
         "to": found.stop,
+        "at": result.at,
         "samples": found.polar_order.samples,
         "frames": found.frames,
         "verdict": result.verdict,
@@ -95,6 +101,7 @@ def _brief(result: RunComparison) -> dict[str, Any]:
             "phase": found.phase.label,
             "patterned": found.patterned,
             "onset": result.onset,
+            "others": {name: {"mean": mean.mean, "error": mean.error} for name, mean in found.others.items()},
         },
         "predicted": result.predicted,
         "checks": result.checks,

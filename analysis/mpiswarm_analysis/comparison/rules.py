@@ -7,7 +7,6 @@ import numpy as np
 
 from mpiswarm import Config
 from mpiswarm.bridge import GENERATED_STARTS
-from mpiswarm_analysis.comparison.headings import von_mises_shares
 from mpiswarm_analysis.comparison.measurements import Measured, Onset
 from mpiswarm_analysis.comparison.predictions import NEARLY_FASTEST, Linear, Predicted
 from mpiswarm_analysis.comparison.verdicts import (
@@ -19,6 +18,7 @@ from mpiswarm_analysis.comparison.verdicts import (
     Ruling,
     within,
 )
+from mpiswarm_analysis.theory.wording import describe_order
 
 _FEWEST_SAMPLES = 10
 # Patches that head different ways need to cross the box a few times before they can agree on one.
@@ -51,7 +51,7 @@ class Evidence:
     def heading_distance(self) -> tuple[float, float]:
         """The largest difference between the measured and predicted cumulative shares, and its error."""
         found = self.measured
-        gaps = np.abs(np.cumsum(found.headings.share - von_mises_shares(self.predicted.polar_order)))
+        gaps = np.abs(np.cumsum(found.headings.share - self.predicted.heading_shares))
         error = float(found.headings.cumulative_error[gaps.argmax()])
         if math.isnan(error):  # Too few frames; one of them strays about as far as Φ does.
             error = math.hypot(found.polar_spread, 0.5 / math.sqrt(self.config.system.count))
@@ -59,12 +59,36 @@ class Evidence:
 
     @property
     def ordered(self) -> bool:
-        """Whether the predicted homogeneous state moves collectively."""
+        """Whether the predicted homogeneous state prefers some headings."""
+        return self.predicted.symmetry != "disordered"
+
+    @property
+    def moving(self) -> bool:
+        """Whether it moves collectively."""
         return self.predicted.infinite_polar_order > 0
 
     def polar_order(self, predicted: float) -> Ruling:
         """Rule on Φ against a homogeneous state's."""
         return self._inhomogeneous() or self._polar_order(predicted)
+
+    def other_tolerance(self, name: str) -> float:
+        """Return what `polar_tolerance` is for Φ, for another order parameter."""
+        mean, spread = self.predicted.others[name]
+        return max(self.tolerance * mean, 2 * spread)
+
+    def other_order(self, name: str) -> Ruling:
+        """Rule on the nematic order, or on the Φ of one species."""
+        found, tolerance = (
+            self.measured.others.get(name, self.measured.nematic_order),
+            self.other_tolerance(name),
+        )
+        gap = found.mean - self.predicted.others[name][0]
+        if ruling := self._inhomogeneous() or self._unsettled(self.predicted.polar_order):
+            return ruling
+        if abs(gap) > tolerance and found.drifting:
+            return TOO_SHORT, "it is still drifting; run longer"
+        spreading = self._spreading() if gap < -tolerance else None
+        return spreading or within(gap, ERRORS * found.error, tolerance)
 
     def headings(self) -> Ruling:
         """Rule on the distribution of headings against mean field's."""
@@ -74,18 +98,19 @@ class Evidence:
         return within(distance, ERRORS * error + self._polar_drift(), self.heading_tolerance)
 
     def order(self) -> Ruling:
-        """Rule on whether there is collective motion just where κ > 2."""
-        if ruling := self._too_early():
+        """Rule on whether there is collective motion just where mean field has it."""
+        # Once a foreseen pattern would excuse a disagreement, an agreement means nothing either.
+        if ruling := self._inhomogeneous() or self._too_early():
             return ruling
         # Close to κ = 2 the label's threshold, not the theory, would decide; Φ itself is the better judge.
         by_number = self._polar_order(self.predicted.polar_order)
-        if self.measured.polar == self.ordered or by_number[0] == AGREES:
+        if self.measured.polar == self.moving or by_number[0] == AGREES:
             settling = by_number[0] == TOO_SHORT and self._order_may_change()
             return by_number if settling else (AGREES, self._coupling())
         if by_number[0] == TOO_SHORT:
             return by_number
         state = "move collectively" if self.measured.polar else "do not move collectively"
-        return self._inhomogeneous() or (DISAGREES, f"{self._coupling()}, but the particles {state}")
+        return DISAGREES, f"{self._coupling()}, but the particles {state}"
 
     def spatial_order(self, theory: Linear) -> Ruling:
         """Rule on whether the particles leave the homogeneous state just where it is unstable."""
@@ -119,10 +144,21 @@ class Evidence:
             return TOO_SHORT, "no frame has a wave clear enough to measure"
         if onset.time == 0:
             return OUTSIDE, "the start already has a pattern, so none grows from the homogeneous state"
-        if self.ordered and onset.polar_order < theory.polar_order / 2:
+        if self.moving and onset.polar_order < theory.polar_order / 2:
             return OUTSIDE, 'the pattern formed before the ordered state did; set system.initial = "ordered"'
+        if onset.nematic_order < self.predicted.others.get("nematic_order", (0.0,))[0] / 2:
+            return (
+                OUTSIDE,
+                "the pattern formed before the ordered state did; start from a table of that state",
+            )
         band = f"waves of {shortest:.3g} to {longest:.3g} grow at over {NEARLY_FASTEST:.0%} of the top rate"
-        if shortest - onset.error <= onset.wavelength <= longest + onset.error:
+        # Errors are even in k, and no band is narrower than the spacing of the box's wavenumbers.
+        k, low, high = (2 * math.pi / length for length in (onset.wavelength, longest, shortest))
+        allowed = max((high - low) / 2, ERRORS * math.pi / max(self.config.system.edges)) * (1 + 1e-9)
+        error = k * onset.error / onset.wavelength
+        if abs(k - (low + high) / 2) <= allowed + ERRORS * error:
+            if error > allowed:
+                return TOO_SHORT, f"{band}, but no length stands out enough to tell; use more particles"
             return AGREES, band
         saturation = math.log(self.config.system.count) / 2 / theory.growth_rate
         if onset.wavelength > longest and self.config.output.frame_every > saturation:
@@ -173,7 +209,7 @@ class Evidence:
     def _spreading(self) -> Ruling | None:
         """Return a ruling if the box may still hold patches that head different ways."""
         system = self.config.system
-        crossing = _CROSSINGS * max(system.edges) / self.config.model.s0
+        crossing = _CROSSINGS * max(system.edges) / self.config.top_speed
         if self.ordered and system.initial != "ordered" and self.measured.stop < crossing:
             return TOO_SHORT, f"order needs until t = {crossing:.3g} or longer to spread across the box"
         return None
@@ -213,4 +249,6 @@ class Evidence:
         return f"S(k) reaches {found.structure_factor.max():.3g}" if found.strong_wave else found.phase.label
 
     def _coupling(self) -> str:
+        if self.predicted.hydrodynamic is None:
+            return f"mean field's state is {describe_order(self.predicted.symmetry, self.predicted.rotation)}"
         return f"κ = {self.predicted.kappa:.3g} is {'above' if self.ordered else 'not above'} 2"

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mpiswarm import Config, InputError, open_run
-from mpiswarm.bridge import checks
+from mpiswarm.bridge import at_time, checks, scheduled_keys
 from mpiswarm_analysis.comparison.measurements import Measured, Onset, find_onset, measure
 from mpiswarm_analysis.comparison.predictions import Linear, Predicted, predict
 from mpiswarm_analysis.comparison.rules import Evidence
@@ -23,8 +23,9 @@ from mpiswarm_analysis.comparison.verdicts import (
     combined,
 )
 from mpiswarm_analysis.io.output import PathLike, with_error
+from mpiswarm_analysis.io.runs import scales
 from mpiswarm_analysis.io.source import Source
-from mpiswarm_analysis.theory.medium import OutsideTheory
+from mpiswarm_analysis.theory.medium import OutsideTheory, beyond_the_paper
 
 _TESTED = {
     MEAN_FIELD: ("polar_order", "headings", "phase"),
@@ -38,6 +39,7 @@ class RunComparison:
     """What was measured, what was predicted, and one check for each quantity that a theory speaks of.
 
     `predicted` is None for a model that no theory covers. `onset` is sought only where a wave should grow.
+    `at` is the time at which the theories take a scheduled model.
     """
 
     path: Path
@@ -47,6 +49,12 @@ class RunComparison:
     predicted: Predicted | None
     onset: Onset | None
     checks: tuple[Check, ...]
+    at: float | None = None
+
+    @property
+    def theory_config(self) -> Config:
+        """The configuration that the theories see."""
+        return self.config if self.at is None else at_time(self.config, self.at)
 
     @property
     def verdicts(self) -> dict[str, str]:
@@ -65,16 +73,20 @@ def compare_run(
     stop: float | None = None,
     *,
     tolerance: float = DEFAULT_TOLERANCE,
+    at: float | None = None,
 ) -> RunComparison:
-    """Hold a run file against the theories, from t = `start` to `stop`: by default, over its second half."""
+    """Hold a run file against the theories, from t = `start` to `stop`: by default, over its second half.
+
+    A model that changes in time lies outside the theories, unless `at` chooses a time for them.
+    """
     with open_run_source(path) as source:
-        return compare_source(source, start, stop, tolerance)
+        return compare_source(source, start, stop, tolerance, at)
 
 
 def open_run_source(path: PathLike) -> Source:
     """Open a run file. A table will not do, since it has no parameters and no history."""
     run = open_run(path)
-    return Source(Path(path), run, run.config.model.l_s, run.config.model.s0)
+    return Source(Path(path), run, *scales(run.config, None))
 
 
 def checked_tolerance(tolerance: float) -> float:
@@ -85,17 +97,22 @@ def checked_tolerance(tolerance: float) -> float:
 
 
 def compare_source(
-    source: Source, start: float | None, stop: float | None, tolerance: float
+    source: Source, start: float | None, stop: float | None, tolerance: float, at: float | None = None
 ) -> RunComparison:
     """Do what `compare_run` does, on a run that is open."""
     assert source.run is not None
     config, tolerance = source.run.config, checked_tolerance(tolerance)
+    frozen = config if at is None else at_time(config, checks.non_negative("--at", at))
     measured = measure(source, start, stop)
+    orders = [measured.polar_order, measured.nematic_order]
+    orders += [mean for name, mean in measured.others.items() if name.endswith("/polar_order")]
     predicted = onset = None
     try:
-        predicted = predict(config, measured.heading)
+        predicted = predict(frozen, measured.heading, max(order.mean for order in orders))
     except OutsideTheory as error:
         reason = str(error).partition(";")[0]  # The cure that follows is for those who ask for a theory.
+        if scheduled_keys(frozen):
+            reason += ", which --at T chooses"
         results = [
             Check(
                 quantity=quantity, theory=theory, verdict=OUTSIDE, reason=reason, **_found(quantity, measured)
@@ -104,19 +121,26 @@ def compare_source(
             for quantity in quantities
         ]
     else:
-        if measured.patterned and (predicted.kinetic.unstable or predicted.hydrodynamic.unstable):
+        if measured.patterned and any(t and t.unstable for t in (predicted.kinetic, predicted.hydrodynamic)):
             onset = find_onset(source, measured.stop)
-        results = list(_checks(Evidence(config, measured, predicted, onset, tolerance)))
-    return RunComparison(source.path, config, source.run.finished, measured, predicted, onset, tuple(results))
+        results = list(_checks(Evidence(frozen, measured, predicted, onset, tolerance)))
+    return RunComparison(
+        source.path, config, source.run.finished, measured, predicted, onset, tuple(results), at
+    )
 
 
 def _checks(evidence: Evidence) -> Iterator[Check]:
     linear = {KINETIC: evidence.predicted.kinetic, HYDRODYNAMIC: evidence.predicted.hydrodynamic}
     for name, quantities in _TESTED.items():
         theory = linear.get(name)
-        for quantity in quantities:
-            entries = _found(quantity, evidence.measured) | _expected(quantity, theory, evidence)
-            if theory and theory.invalid:
+        others = [q for q in evidence.predicted.others if q in ("nematic_order", *evidence.measured.others)]
+        uncovered = beyond_the_paper(evidence.config) if name == HYDRODYNAMIC else None
+        for quantity in (quantities[0], *others * (name == MEAN_FIELD), *quantities[1:]):
+            entries = _found(quantity, evidence.measured)
+            entries |= {} if uncovered else _expected(quantity, theory, evidence)
+            if uncovered:
+                verdict, reason = OUTSIDE, uncovered
+            elif theory and theory.invalid:
                 verdict, reason = OUTSIDE, "; ".join(theory.invalid)
             else:
                 verdict, reason = _ruling(quantity, theory, evidence)
@@ -126,6 +150,8 @@ def _checks(evidence: Evidence) -> Iterator[Check]:
 def _ruling(quantity: str, theory: Linear | None, evidence: Evidence) -> Ruling:
     if quantity == "polar_order":
         return evidence.polar_order((theory or evidence.predicted).polar_order)
+    if quantity in evidence.predicted.others:
+        return evidence.other_order(quantity)
     if theory is None:
         return evidence.headings() if quantity == "headings" else evidence.order()
     rule = {
@@ -141,8 +167,8 @@ def _number(value: float, error: float, remark: str = "") -> dict[str, Any]:
 
 
 def _found(quantity: str, measured: Measured) -> dict[str, Any]:
-    if quantity in ("polar_order", "spatial_order"):
-        mean = getattr(measured, quantity)
+    if quantity.endswith("_order"):
+        mean = measured.others[quantity] if "/" in quantity else getattr(measured, quantity)
         return _number(mean.mean, mean.error)
     if quantity == "wavelength" and measured.patterned and math.isfinite(measured.wavelength):
         return _number(measured.wavelength, measured.wavelength_error)
@@ -158,15 +184,24 @@ def _expected(quantity: str, theory: Linear | None, evidence: Evidence) -> dict[
     if quantity == "polar_order":
         value = (theory or evidence.predicted).polar_order
         return {"predicted": value, "tolerance": evidence.polar_tolerance, "expected": f"{value:.3g}"}
+    if quantity in evidence.predicted.others:
+        value = evidence.predicted.others[quantity][0]
+        return {
+            "predicted": value,
+            "tolerance": evidence.other_tolerance(quantity),
+            "expected": f"{value:.3g}",
+        }
     if quantity == "headings":
         entries = {"predicted": 0.0, "tolerance": evidence.heading_tolerance}
-        shape = "von Mises" if evidence.ordered else "even"
+        shape = "mean field's" if evidence.predicted.shares else "von Mises" if evidence.ordered else "even"
         return entries | {"expected": shape} | _number(*evidence.heading_distance, " off")
     if theory is None:
-        return {"expected": "ordered" if evidence.ordered else "disordered"}
+        return {"expected": "ordered" if evidence.moving else evidence.predicted.symmetry}
     if quantity == "phase":
         if not theory.unstable:
-            return {"expected": "even flock" if evidence.ordered else "even gas"}
+            return {
+                "expected": "even flock" if evidence.moving else "even" if evidence.ordered else "even gas"
+            }
         return {"expected": f"{theory.kind} pattern" if theory.kind else "pattern"}
     if quantity == "spatial_order":
         floor, threshold = found.floors.spatial_order, found.spatial_threshold

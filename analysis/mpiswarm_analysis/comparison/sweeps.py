@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from mpiswarm import InputError, open_sweep
-from mpiswarm.bridge import Values
+from mpiswarm.bridge import Values, checks
 from mpiswarm.sweep import Point, Sweep
 from mpiswarm_analysis.comparison.runs import RunComparison, checked_tolerance, compare_run
 from mpiswarm_analysis.comparison.verdicts import DEFAULT_TOLERANCE, DISAGREES
@@ -39,10 +39,18 @@ class PointComparison:
 
 @dataclass(frozen=True, eq=False)
 class SweepComparison:
-    """A sweep and its `points`, in the sweep's order."""
+    """A sweep and its `points`, in the sweep's order. The theories take a scheduled model `at` one time."""
 
     sweep: Sweep
     points: tuple[PointComparison, ...]
+    at: float | None = None
+
+    @property
+    def observables(self) -> tuple[str, ...]:
+        """The names of what the points recorded besides the three order parameters."""
+        return tuple(
+            dict.fromkeys(name for p in self.points if p.comparison for name in p.comparison.measured.others)
+        )
 
     @property
     def disagreeing(self) -> tuple[PointComparison, ...]:
@@ -61,6 +69,7 @@ def compare_sweep(
     stop: float | None = None,
     *,
     tolerance: float = DEFAULT_TOLERANCE,
+    at: float | None = None,
     workers: int = 1,
 ) -> SweepComparison:
     """Apply `compare_run` to each point in a sweep's directory, on up to `workers` processes."""
@@ -71,19 +80,22 @@ def compare_sweep(
         in_window(np.array([start]), start, stop, "sample")
         if start > end * (1 + 1e-12):
             raise InputError(f"--from {start:g} is after the sweep's end at t = {end:g}; lower it")
-    work = partial(_compare_point, start=start, stop=stop, tolerance=tolerance)
+    at = None if at is None else checks.non_negative("--at", at)
+    work = partial(_compare_point, start=start, stop=stop, tolerance=tolerance, at=at)
     with mapper(min(workers, max(1, len(sweep.points) // _POINTS_PER_WORKER))) as apply:
-        return SweepComparison(sweep, tuple(progress(apply(work, sweep.points), "points", len(sweep.points))))
+        return SweepComparison(
+            sweep, tuple(progress(apply(work, sweep.points), "points", len(sweep.points))), at
+        )
 
 
 def _compare_point(
-    point: Point, start: float | None, stop: float | None, tolerance: float
+    point: Point, start: float | None, stop: float | None, tolerance: float, at: float | None
 ) -> PointComparison:
     status = point.status()
     if status.state == "failed" or not point.path.exists():
         return PointComparison(point.index, point.values, status.state, status.error)
     try:
-        comparison = compare_run(point.path, start, stop, tolerance=tolerance)
+        comparison = compare_run(point.path, start, stop, tolerance=tolerance, at=at)
     except InputError as error:
         return PointComparison(point.index, point.values, status.state, str(error))
     return PointComparison(point.index, point.values, status.state, None, comparison)

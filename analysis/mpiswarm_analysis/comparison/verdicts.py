@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from mpiswarm.bridge import ORDERS
+
 DISAGREES, TOO_SHORT, AGREES, OUTSIDE = VERDICTS = (
     "disagrees",
     "too short to tell",
@@ -44,6 +46,15 @@ class Check:
     error: float = math.nan
     predicted: float = math.nan
     tolerance: float = math.nan
+
+
+def quantity_name(quantity: str) -> str:
+    """Return a quantity or an observable in words, such as "polar order Φ of prey"."""
+    species, _, name = quantity.rpartition("/")
+    if name not in ORDERS:
+        return QUANTITIES.get(quantity, quantity)
+    words = QUANTITIES.get(name, "nematic order")
+    return f"{words} of {species}" if species else words
 
 
 def combined(verdicts: Iterable[str]) -> str:

@@ -1,13 +1,14 @@
 """Comparisons in words and tables, for the terminal and the report."""
 
 import math
+import re
 from collections import Counter
 from textwrap import fill
 
-from mpiswarm.bridge import as_text, describe
+from mpiswarm.bridge import as_text, describe, scheduled_keys
 from mpiswarm_analysis.comparison.runs import RunComparison
 from mpiswarm_analysis.comparison.sweeps import PointComparison, SweepComparison
-from mpiswarm_analysis.comparison.verdicts import DISAGREES, QUANTITIES, THEORIES, VERDICTS
+from mpiswarm_analysis.comparison.verdicts import DISAGREES, THEORIES, VERDICTS, quantity_name
 from mpiswarm_analysis.io.output import with_error
 
 _WIDTH = 100
@@ -21,7 +22,7 @@ def describe_run(result: RunComparison) -> str:
     lines = [f"{result.path}: N = {system.count}, box {system.edges[0]:g} x {system.edges[1]:g}"]
     lines += [fill(sentence, _WIDTH) for sentence in run_summary(result)]
     rows = [("", "measured", "predicted", "verdict")]
-    rows += [(QUANTITIES[c.quantity], c.found, c.expected, c.verdict) for c in result.checks]
+    rows += [(quantity_name(c.quantity), c.found, c.expected, c.verdict) for c in result.checks]
     header, *body = _columns(rows)
     lines += ["", f"  {header}"]
     for theory, verdict in result.verdicts.items():
@@ -51,11 +52,16 @@ def run_notes(result: RunComparison) -> list[str]:
     notes = []
     if not result.finished:
         notes.append(f"The run is unfinished: it has not reached t = {result.config.run.t_end:g}.")
+    if result.at is not None and (keys := scheduled_keys(result.config)):
+        notes.append(
+            f"The theories take {', '.join(keys)} at t = {result.at:g}, as if the model had always been so. "
+            "The verdicts mean little unless it changes slowly, and hardly at all within the window."
+        )
     if result.verdict == DISAGREES and result.predicted and result.predicted.neighbours < _FEW_NEIGHBOURS:
         notes.append(
             f"A particle has {result.predicted.neighbours:.2g} neighbours on average, and the theories "
-            "assume many. Multiplying system.n by a factor and dividing every mu by it leaves them "
-            "unchanged, and takes the particles towards them."
+            "assume many. Multiplying system.n by a factor and dividing the torque, or every mu, by it "
+            "leaves them unchanged, and takes the particles towards them."
         )
     return notes
 
@@ -109,7 +115,9 @@ def failures(point: PointComparison) -> str:
     failed: dict[str, list[str]] = {}
     for check in point.comparison.checks if point.comparison else ():
         if check.verdict == DISAGREES:
-            failed.setdefault(check.theory, []).append(QUANTITIES[check.quantity].split()[-1])
+            failed.setdefault(check.theory, []).append(
+                re.sub("^(polar|spatial) order ", "", quantity_name(check.quantity))
+            )
     return ", ".join(f"{theory} ({', '.join(names)})" for theory, names in failed.items())
 
 

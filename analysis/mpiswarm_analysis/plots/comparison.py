@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
 
-from mpiswarm_analysis.comparison.headings import EDGES, von_mises_shares
+from mpiswarm_analysis.comparison.headings import EDGES
 from mpiswarm_analysis.comparison.runs import RunComparison
 from mpiswarm_analysis.plots.style import COLOURS, GREY, axes, new_figure
-from mpiswarm_analysis.plots.theory import draw_dispersion, wavenumbers_around
-from mpiswarm_analysis.theory import dispersion, hydrodynamics
+from mpiswarm_analysis.plots.theory import draw_dispersion, fluid_of, wavenumbers_around
+from mpiswarm_analysis.theory import dispersion
 
 
 def plot_comparison(result: RunComparison) -> Figure:
@@ -31,10 +31,9 @@ def draw_headings(result: RunComparison, ax: Axes | None = None) -> Axes:
         angle, found.share / both_sides, found.error / both_sides, fmt="o", ms=3, lw=0.8, label="particles"
     )
     if result.predicted:
-        expected = von_mises_shares(result.predicted.polar_order) / both_sides
-        ax.plot(
-            angle, expected, color=COLOURS[1], label=rf"mean field, $\kappa$ = {result.predicted.kappa:.3g}"
-        )
+        expected = result.predicted.heading_shares / both_sides
+        coupling = rf", $\kappa$ = {result.predicted.kappa:.3g}" if abs(result.predicted.kappa) > 0 else ""
+        ax.plot(angle, expected, color=COLOURS[1], label=f"mean field{coupling}")
     ax.axhline(1 / (2 * math.pi), color=GREY, ls=":", lw=0.9, label="random gas")
     ax.set(xlim=(0, 180), ylim=(0, max(0.3, ax.get_ylim()[1])), xticks=range(0, 181, 45))
     ax.set(xlabel="angle to the swarm's direction (degrees)", ylabel="probability per radian")
@@ -69,16 +68,17 @@ def draw_wavelengths(result: RunComparison, ax: Axes | None = None) -> Axes:
 def plot_growth_rates(result: RunComparison) -> Axes:
     """Return both theories' dispersion relations, with the waves too long for the box shaded."""
     assert result.predicted is not None
-    config, kinetic = result.config, result.predicted.kinetic
+    config, kinetic = result.theory_config, result.predicted.kinetic
     angles = [0.0]
-    if result.predicted.infinite_polar_order:
-        oblique = kinetic.unstable and 5 < math.degrees(kinetic.angle) < 85
+    if result.predicted.state == "auto" and not result.predicted.rotation:
+        oblique = kinetic.unstable and 5 < math.degrees(kinetic.angle) % 90 < 85
         angles += [kinetic.angle] * oblique + [math.pi / 2]
     lowest = 2 * math.pi / max(config.system.edges)
     k = wavenumbers_around(
         config, max(lowest, 2 * math.pi / kinetic.wavelength) if kinetic.unstable else 0.0, 60
     )
-    ax = draw_dispersion(dispersion(config, k, angles), hydrodynamics(config), axes(size=(8.6, 3.2)))
+    curves = dispersion(config, k, angles, state=result.predicted.state)
+    ax = draw_dispersion(curves, fluid_of(config), axes(size=(8.6, 3.2)))
     ax.axvspan(0, lowest, color="black", alpha=0.08, lw=0, label="longer than the box")
     if kinetic.unstable:
         ax.plot(2 * math.pi / kinetic.wavelength, kinetic.growth_rate, "ko", ms=4, label="fastest in the box")

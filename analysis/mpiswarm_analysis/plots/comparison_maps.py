@@ -1,6 +1,7 @@
 """Maps of a sweep, with the theories' lines over them. A sweep over one key gives curves instead."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,10 @@ from numpy.typing import NDArray
 
 from mpiswarm.bridge import as_text, checks, describe
 from mpiswarm_analysis.comparison.maps import FIELDS, MapAxis, SweepMap
-from mpiswarm_analysis.comparison.verdicts import VERDICTS
+from mpiswarm_analysis.comparison.verdicts import VERDICTS, quantity_name
 from mpiswarm_analysis.measure.phases import PHASES
 from mpiswarm_analysis.plots.style import COLOURS, GREY, LABELS, axes, literal, new_figure
-from mpiswarm_analysis.plots.theory_diagram import SYMBOLS, draw_lines
+from mpiswarm_analysis.plots.theory_diagram import axis_label, draw_lines
 from mpiswarm_analysis.space.arrays import FloatArray
 
 _TITLES = LABELS | {"filament_fraction": "filament fraction"}
@@ -42,6 +43,23 @@ def plot_sweep_maps(sheet: SweepMap) -> Figure:
     figure, panels = new_figure(1, len(FIELDS), size=(11.4, 3.9))
     for name, ax in zip(FIELDS, panels, strict=True):
         draw_sweep_map(sheet, name, ax)
+    return _finish(figure, sheet, _handles(panels[0]))
+
+
+def plot_sweep_observables(sheet: SweepMap, names: Sequence[str]) -> Figure:
+    """Return the maps of some of `sheet.others`, three in a row."""
+    rows = math.ceil(len(names) / len(FIELDS))
+    figure, panels = new_figure(rows, len(FIELDS), size=(11.4, 0.6 + 3.3 * rows))
+    for name, ax in zip(names, panels, strict=False):
+        values, errors = sheet.others[name]
+        if sheet.y:
+            mesh = ax.pcolormesh(_rims(sheet.x), _rims(sheet.y), values, cmap="viridis")
+            figure.colorbar(mesh, ax=ax).ax.tick_params(labelsize=9)
+        else:
+            ax.errorbar(sheet.x.places, values[0], errors[0], fmt="ko", ms=4, lw=1, zorder=4)
+        _annotate(sheet, ax).set_title(literal(quantity_name(name)), fontsize=10)
+    for ax in panels[len(names) :]:
+        ax.set_axis_off()
     return _finish(figure, sheet, _handles(panels[0]))
 
 
@@ -119,7 +137,7 @@ def _annotate(sheet: SweepMap, ax: Axes) -> Axes:
     for letter, axis in (("x", sheet.x), ("y", sheet.y)):
         if axis:
             settings: dict[str, Any] = {"scale": "log" if _logarithmic(axis) else "linear"}
-            settings |= {"lim": _rims(axis)[[0, -1]], "label": SYMBOLS.get(axis.key) or literal(axis.key)}
+            settings |= {"lim": _rims(axis)[[0, -1]], "label": axis_label(axis.key)}
             ax.set(**{letter + name: value for name, value in settings.items()})
             if not axis.numeric:
                 labels = [literal(_shortened(as_text(value))) for value in axis.values]

@@ -94,7 +94,7 @@ def plot_stability(
     figure, (growth, frequency, plane) = new_figure(1, 3, size=(11.5, 3.6), width_ratios=(1, 1, 1.1))
     draw_dispersion(curves, fluid, growth, state)
     growth.plot(mode.k, mode.growth_rate, "ko", markersize=4, clip_on=False)
-    growth.legend(fontsize=8, edgecolor="none", framealpha=0.9)
+    legend = growth.legend(fontsize=8, edgecolor="none", framealpha=0.9)
     frequency.plot(curves.k, curves.frequency, ".", markersize=2)  # points, since the leading branch changes
     frequency.set(xlim=growth.get_xlim(), xlabel="$k$", ylabel=r"frequency |Im $\sigma$|")
     if kinetic.span:
@@ -106,7 +106,7 @@ def plot_stability(
         title = f"The state is {describe_order(found.symmetry, found.rotation)}"
     if math.isnan(medium.kappa):
         plane.set(xlabel="$k_x$", ylabel="$k_y$")
-        for text in growth.get_legend().get_texts():
+        for text in legend.get_texts():
             text.set_text(text.get_text().replace("heading", "x axis"))
     figure.suptitle(
         title + (rf", $\kappa$ = {medium.kappa:.4g}" if abs(medium.kappa) > 0 else ""), fontsize=11

@@ -15,13 +15,15 @@ from mpiswarm_analysis.comparison.verdicts import VERDICTS
 from mpiswarm_analysis.plots.style import figure_of
 
 Content = Element | str
+WIDTH = 11.4
+"""The width in inches of a picture that fills the page."""
 
 # Should anything slip through, the browser still runs no script and fetches nothing.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _VERDICT_STYLES = dict(zip(VERDICTS, ("disagrees", "short", "agrees", "outside"), strict=True))
 _DPI, _PIXELS_PER_INCH = 150, 100
 _SOURCE = (
-    "The model and the theories are those of Großmann, Schimansky-Geier and Romanczuk "
+    "The selective law and its theories are those of Großmann, Schimansky-Geier and Romanczuk "
     "(2013, arXiv:1301.5890)."
 )
 

@@ -10,17 +10,25 @@ from xml.etree.ElementTree import Element
 from mpiswarm import Config
 from mpiswarm.bridge import GENERATED_STARTS, as_text, to_dict, to_toml
 from mpiswarm.sweep import Sweep
+from mpiswarm_analysis.report.law_section import is_varied
 from mpiswarm_analysis.report.markup import element, table
+
+_LONGEST_CELL = 60
 
 
 def parameter_tables(config: Config, varied: Collection[str] = ()) -> Element:
     """Return a table for each section of the configuration."""
+    # What follows from a varied key, as the box does from n at a fixed density, has no one value.
     tables = (
         table(
             (section, ""),
-            [(key, "varied" if f"{section}.{key}" in varied else as_text(v)) for key, v in values.items()],
+            [
+                (key, "varied" if is_varied(f"{section}.{key}", varied) else as_text(v))
+                for key, v in values.items()
+            ],
+            prose=any(len(as_text(value)) > _LONGEST_CELL for value in values.values()),
         )
-        for section, values in to_dict(config).items()
+        for section, values in to_dict(config, derived=not varied).items()
     )
     return element("div", *tables, kind="row")
 

@@ -20,15 +20,21 @@ from mpiswarm_analysis.comparison.runs import open_run_source
 from mpiswarm_analysis.comparison.verdicts import OUTSIDE
 from mpiswarm_analysis.measure.order import order_series
 from mpiswarm_analysis.measure.phases import PHASES
-from mpiswarm_analysis.plots.comparison_maps import plot_sweep_maps, plot_sweep_verdicts
+from mpiswarm_analysis.plots.comparison_maps import (
+    plot_sweep_maps,
+    plot_sweep_observables,
+    plot_sweep_verdicts,
+)
 from mpiswarm_analysis.plots.curves import plot_order
 from mpiswarm_analysis.plots.maps import plot_snapshot
 from mpiswarm_analysis.plots.style import new_figure
+from mpiswarm_analysis.report.law_section import law_section
 from mpiswarm_analysis.report.markup import Page, badge, element, picture, table
 from mpiswarm_analysis.report.repeating import parameter_tables, repeat_sweep
 from mpiswarm_analysis.report.run_page import checks_table
+from mpiswarm_analysis.theory.medium import beyond_the_paper
 
-_MOST_ROWS, _MOST_EXPLAINED = 2000, 200
+_MOST_ROWS, _MOST_EXPLAINED, _MOST_OBSERVABLES = 2000, 200, 12
 _SHORT_VERDICTS = {OUTSIDE: "outside validity"}
 
 
@@ -48,6 +54,8 @@ def sweep_page(result: SweepComparison, sheets: Sequence[SweepMap], options: Seq
     axes = [(key, ", ".join(map(as_text, values))) for key, values in sweep.axes.items()]
     sections: dict[str, Sequence[Element]] = {
         "Maps": [picture(plot_sweep_maps(sheet), _caption(result, sheet)) for sheet in sheets],
+        "Other observables": [_observables(sheet) for sheet in sheets if sheet.others],
+        "The law": law_section(sweep.config, sweep.axes),
         "Verdicts": [
             *(
                 picture(plot_sweep_verdicts(sheet), "The phase, and each theory's verdict.")
@@ -79,8 +87,20 @@ def _caption(result: SweepComparison, sheet: SweepMap) -> str:
     if seeds > 1 and "system.seed" not in (sheet.x.key, sheet.y and sheet.y.key):
         caption += f", averaged over {seeds} seeds"
     if any(sheet.lines.values()) or (sheet.section and any(sheet.section.crossings.values())):
-        return f"{caption}. Coloured lines are hydrodynamic; at black ones a kinetic wave starts to grow."
+        lines = (
+            "At the blue line order sets in"
+            if beyond_the_paper(result.sweep.config)
+            else "Coloured lines are hydrodynamic"
+        )
+        return f"{caption}. {lines}; at black ones a kinetic wave starts to grow."
     return f"{caption}."
+
+
+def _observables(sheet: SweepMap) -> Element:
+    # The user's own come before the order parameters of each species.
+    names = sorted(sheet.others, key=lambda name: "/" in name)[:_MOST_OBSERVABLES]
+    rest = "" if len(names) == len(sheet.others) else " mpiswarm-analysis compare --csv FILE lists the rest."
+    return picture(plot_sweep_observables(sheet, names), f"Time means.{rest}")
 
 
 def _disagreements(result: SweepComparison) -> list[Element]:

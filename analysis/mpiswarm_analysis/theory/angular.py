@@ -57,7 +57,7 @@ class Angular:
         terms = values * weight
         size = float(np.abs(terms).sum())
         if rows == 1:
-            return terms @ np.exp(-1j * np.outer(alpha, np.arange(highest + 1))), size
+            return np.asarray(terms @ np.exp(-1j * np.outer(alpha, np.arange(highest + 1)))), size
         result = np.empty((rows, highest + 1), dtype=np.complex128)
         terms, turn = terms.astype(np.complex128), np.exp(-1j * alpha)
         for order in range(highest + 1):

@@ -94,7 +94,7 @@ class AnyOperator:
             half, logarithm = half / size, logarithm + shift + math.log(size)
         whole = self.reversed(half) @ half
         multipliers, *sides = eig(whole, left=True) if vectors else (np.linalg.eigvals(whole),)
-        exponents = np.log(np.where(multipliers == 0, 1e-300, multipliers)) + 2 * logarithm
+        exponents: Any = np.log(np.where(multipliers == 0, 1e-300, multipliers + 0j)) + 2 * logarithm
         return exponents * abs(self.state.rotation) / (2 * math.pi), *sides
 
     def half_turn(self, k: float, angle: float, fewest: int = 0) -> Iterator[tuple[ComplexArray, float]]:

@@ -109,7 +109,10 @@ class Coupling:
         curves = [entry for matrix in law.values.values() if isinstance(entry := matrix[own][other], Curve)]
         self._knots = np.unique([0.0, law.l_s, *(r for curve in curves for r in curve.r if r < law.l_s)])
         self._products = [
-            product for term in law.terms for f, g in separated(*term) for product in self._resolved(f, g)
+            product
+            for term in law.terms
+            for f, g in separated(term.torque, term.counts)
+            for product in self._resolved(f, g)
         ]
         self._rules: dict[int, list[tuple[FloatArray, FloatArray]]] = {}
 

@@ -159,6 +159,18 @@ def test_a_wave_of_the_wrong_length_disagrees_unless_it_had_time_to_coarsen(plan
     assert "frame_every" in missed.reason
 
 
+def test_a_foreseen_pattern_leaves_mean_field_nothing_to_agree_with(planted):
+    result = planted(configure(box=20, total=8, t_end=40), contrast=0.9, waves=7)
+    assert [c.verdict for c in result.checks if c.theory == "mean-field"] == [OUTSIDE] * 3
+
+
+@pytest.mark.slow
+def test_a_few_filaments_have_no_first_wave_clear_enough_to_disagree(simulated):
+    changes = {"system.n": 1000, "system.box": 18, "run.t_end": 600}
+    result = simulated(mpiswarm.load_config(preset_path("filaments"), changes))
+    assert result.verdicts == {"mean-field": OUTSIDE, "kinetic": TOO_SHORT, "hydrodynamic": OUTSIDE}
+
+
 def test_a_pattern_that_the_start_had_says_nothing_of_the_wavelength(planted):
     result = planted(configure(box=20, total=8, initial="start.csv"), contrast=lambda share: 0.9)
     assert check(result, "kinetic", "wavelength").verdict == OUTSIDE

@@ -4,15 +4,15 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from mpiswarm import InputError, open_sweep
-from mpiswarm.bridge import checks, is_run_file
+from mpiswarm.bridge import checks
+from mpiswarm_analysis.cli.commands.theory_options import add_time
 from mpiswarm_analysis.comparison.maps import DEFAULT_RESOLUTION, checked_resolution, map_keys
 from mpiswarm_analysis.comparison.verdicts import DEFAULT_TOLERANCE
 from mpiswarm_analysis.theory.workers import available_cores
 
 
 def add(parser: ArgumentParser) -> None:
-    """Add the input, the window, the tolerance and the layout of a sweep's maps."""
-    parser.add_argument("input", type=Path, metavar="RUN.h5|DIR", help="a run file, or a sweep's directory")
+    """Add the window, the theories' options and the layout of a sweep's maps."""
     parser.add_argument(
         "--from", dest="start", type=float, metavar="T", help="start of the window (default: half its end)"
     )
@@ -23,6 +23,10 @@ def add(parser: ArgumentParser) -> None:
         default=DEFAULT_TOLERANCE,
         metavar="SHARE",
         help="how far Φ and the headings may be off (default: %(default)s)",
+    )
+    add_time(parser)
+    parser.add_argument(
+        "--evolve", action="store_true", help="also follow fields and particles from a run's first frame"
     )
     group = parser.add_argument_group("sweeps")
     group.add_argument("--axes", nargs="+", metavar="KEY", help="the one or two keys to draw the maps over")
@@ -40,20 +44,16 @@ def add(parser: ArgumentParser) -> None:
 
 def is_sweep(args: Namespace) -> bool:
     """Say whether the input is a sweep, after the checks that should not wait for the work."""
-    path = args.input
+    path = Path(args.input)
     checked_resolution(args.resolution)
     checks.whole("--workers", args.workers, 1, 1024)
     if path.is_dir():
+        if args.evolve:
+            raise InputError(f"--evolve is for one run, and {path} is a sweep; give one of its points")
         map_keys(open_sweep(path), args.axes)
         return True
-    if not path.exists():
+    if not path.exists() and "*" not in path.name:
         raise InputError(f"{path} does not exist; give a run file, or the directory of a sweep")
-    # A damaged run should get the run reader's diagnosis.
-    if not is_run_file(path) and path.suffix.lower() not in (".h5", ".hdf5", ".h5md"):
-        raise InputError(
-            f"{path} is not a run file; give what `mpiswarm run -o` or `mpiswarm sweep -o` made, since the "
-            "theories need a run's parameters and history"
-        )
     if args.axes:
         raise InputError(f"--axes is for sweeps, and {path} is one run; leave it out")
     return False
