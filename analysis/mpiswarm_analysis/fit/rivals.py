@@ -67,7 +67,8 @@ def ranking(
     features[NONE] = np.zeros((len(forecasts.angle), 0))
     errors = {name: forecasts.held_out(columns) for name, columns in features.items()}
     # A usual rival that is the user's own law gives it its name.
-    twin = next((name for name in errors if name != FITTED and _same(errors[name], errors[FITTED])), FITTED)
+    twins = (name for name in entrants if name != FITTED and _same(features[name], features[FITTED]))
+    twin = next(twins, FITTED)
     if twin != FITTED:
         del errors[FITTED]
     total, best = max(errors[NONE].sum(), 1e-300), min(errors.values(), key=np.sum)
@@ -121,8 +122,8 @@ def _rank(features: FloatArray) -> int:
     return int((np.linalg.eigvalsh(unit.T @ unit) > 1e-8).sum())
 
 
-def _same(errors: FloatArray, others: FloatArray) -> bool:
-    return bool(np.abs(errors - others).sum() <= 1e-6 * errors.sum())
+def _same(features: FloatArray, others: FloatArray) -> bool:
+    return 0 < _rank(features) == _rank(others) == _rank(np.column_stack([features, others]))
 
 
 def _torque(model: Model) -> str:
