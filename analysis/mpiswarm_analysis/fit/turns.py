@@ -121,7 +121,8 @@ class Turns:
         chains, values = self.chains(lag + 1), values - values.mean()
         # A few hard collisions are not to decide it.
         values = np.clip(values, *np.quantile(values, [0.1, 0.9]))
-        if not chains.size or not values.any():
+        # Tracks without noise leave only rounding.
+        if not chains.size or np.mean(values**2) <= 1e-6 * np.mean(self.angle**2):
             return 0.0, math.inf
         covariance = np.mean(values[chains[0]] * values[chains[-1]])
         return float(covariance / np.mean(values**2)), chains.shape[1] ** -0.5
