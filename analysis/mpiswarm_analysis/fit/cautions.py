@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from mpiswarm import Config
 from mpiswarm.bridge import Law
 from mpiswarm_analysis.fit.camera import UNSTEADY, speed_scatter
 from mpiswarm_analysis.fit.estimate import Estimate
@@ -11,10 +12,12 @@ from mpiswarm_analysis.fit.paths import Paths
 from mpiswarm_analysis.fit.rivals import NONE, Score
 from mpiswarm_analysis.fit.turns import Turns
 from mpiswarm_analysis.fit.unknowns import Unknowns
+from mpiswarm_analysis.io.source import Source
 from mpiswarm_analysis.space.arrays import FloatArray
 
 _LARGE_SQUARE_TURN, _LONG_MOVE, _LEAST_PERSISTENCE = 0.5, 0.35, 0.25
 _LARGE_CORRECTION, _TIGHT, _OTHER_SPEED, _OTHER_NOISE, _MEMORY = 0.5, 0.95, 0.1, 0.2, 0.1
+_MOST_OF = 0.9
 _CLOSER = "record frames more often"
 
 
@@ -26,6 +29,22 @@ def is_hopeless(paths: Paths, law: Law) -> bool:
 def speed_ratio(paths: Paths, law: Law) -> float:
     """Return the particles' mean speed over the law's."""
     return paths.pace / float(np.mean(np.array(law.s0)[paths.species]))
+
+
+def absentees(source: Source, config: Config) -> Iterator[str]:
+    """Name neighbours that the tracks seem to lack."""
+    harm = "their pull is put down to the others, which biases the values"
+    if source.species is not None and len(source.species_names) > 1:
+        yield f"all species but {source.species} are left out as neighbours too; {harm}"
+    elif (
+        source.periodic
+        and np.allclose(source.box, config.system.edges)
+        and source.n < _MOST_OF * config.system.count
+    ):
+        yield (
+            f"the tracks have at most {source.n} particles, and the configuration {config.system.count}; "
+            f"if the rest were there but not tracked, {harm}"
+        )
 
 
 def sampling(turns: Turns, law: Law, found: Estimate) -> Iterator[str]:

@@ -13,13 +13,13 @@ from mpiswarm_analysis.fit.camera import Camera
 from mpiswarm_analysis.fit.estimate import Equations, Estimate
 from mpiswarm_analysis.fit.forecasts import searched
 from mpiswarm_analysis.fit.gathering import gather, interior, runnable_config, working_config
-from mpiswarm_analysis.fit.imitation import corrected
+from mpiswarm_analysis.fit.imitation import Correction, corrected
 from mpiswarm_analysis.fit.neighbourhoods import States
 from mpiswarm_analysis.fit.paths import Mask, Paths
 from mpiswarm_analysis.fit.rivals import FITTED, NONE, Score, ranking
 from mpiswarm_analysis.fit.turns import Turns
 from mpiswarm_analysis.fit.unknowns import Unknowns, default_names, unknowns_of
-from mpiswarm_analysis.io.output import with_error
+from mpiswarm_analysis.io.output import progress, with_error
 from mpiswarm_analysis.io.source import Source
 from mpiswarm_analysis.space.arrays import FloatArray
 
@@ -110,27 +110,23 @@ def fit_law(
     if not names:
         raise InputError("nothing is free; name what to fit, such as mu_a or d_phi")
     speed_known = not len(unknowns_of(original, names, bins).having("speed"))
+    # Most passes over the tracks are too short for a bar of their own.
+    stages = iter(progress(("reading", "estimating", "correcting", "ranking"), "fit"))
+    next(stages)
     gathered = gather(source, original, (start, stop, every), speed_known=speed_known)
-    paths, notes = gathered.paths, gathered.notes
+    paths, notes, doubts = gathered.paths, gathered.notes, list(cautions.absentees(source, original))
     unknowns = unknowns_of(working_config(gathered.config, paths), names, bins)
+    next(stages)
     equations, found = _estimated(paths, unknowns, None if margin is None else interior(paths, margin))
     turns, values, covariance = equations.turns, found.values, found.covariance
     notes += _camera_notes(paths, turns.camera)
-    doubts = list(cautions.sampling(turns, unknowns.law(values), found))
-    simulated = False
-    if not turns.camera.is_exact(paths):
-        try:
-            _require_imitable(paths, unknowns, values)
-            correction = corrected(turns, unknowns, found, seed)
-        except SwarmError as reason:
-            doubts.append(f"the values are not corrected by simulation, and may be biased: {reason}")
-        else:
-            values, covariance, simulated = correction.values, correction.covariance, True
-            if not correction.settled:
-                doubts.append(
-                    "no simulation of the law gives the tracks' estimates; the sampling is too coarse"
-                )
+    doubts += cautions.sampling(turns, unknowns.law(values), found)
+    next(stages)
+    if correction := _correction(turns, unknowns, found, seed, doubts):
+        values, covariance = correction.values, correction.covariance
+    next(stages)
     scores = ranking(turns, unknowns, values, rivals or {})
+    next(stages, None)
     doubts += [*cautions.parameters(unknowns, found, values, covariance), *cautions.rivalry(scores)]
     parameters, correlation = _stated(unknowns, found, values, covariance, turns.blocks)
     return LawFit(
@@ -145,7 +141,7 @@ def fit_law(
         len(turns),
         paths.interval,
         paths.pace,
-        simulated,
+        correction is not None,
         _equations=equations,
         _values=values,
     )
@@ -185,14 +181,30 @@ def _stated(
     return parameters, correlation[np.ix_(free, free)]
 
 
-def _require_imitable(paths: Paths, unknowns: Unknowns, values: FloatArray) -> None:
-    law = unknowns.law(values)
+def _correction(
+    turns: Turns, unknowns: Unknowns, found: Estimate, seed: int, doubts: list[str]
+) -> Correction | None:
+    """Return the correction by simulation if one is needed and can be made. Add to `doubts` if it fails."""
+    paths, law = turns.paths, unknowns.law(found.values)
+    if turns.camera.is_exact(paths):
+        return None
     if keys := scheduled_keys(unknowns.config):
-        raise InputError(f"{keys[0]} changes in time")
-    if cautions.is_hopeless(paths, law):
-        raise InputError("the frames are too far apart")
-    if abs(cautions.speed_ratio(paths, law) - 1) > _SIMILAR_SPEED:
-        raise InputError("the law's speed is not that of the tracks")
+        reason = f"{keys[0]} changes in time"
+    elif cautions.is_hopeless(paths, law):
+        reason = "the frames are too far apart"
+    elif abs(cautions.speed_ratio(paths, law) - 1) > _SIMILAR_SPEED:
+        reason = "the law's speed is not that of the tracks"
+    else:
+        try:
+            correction = corrected(turns, unknowns, found, seed)
+        except SwarmError as error:
+            reason = f"in a simulation, {error}"
+        else:
+            if not correction.settled:
+                doubts.append("the sampling is too coarse: no simulation gives the estimates of the tracks")
+            return correction
+    doubts.append(f"the values are not corrected by simulation, and may be biased: {reason}")
+    return None
 
 
 def _camera_notes(paths: Paths, camera: Camera) -> list[str]:

@@ -139,6 +139,11 @@ def test_a_parameter_without_effect_keeps_its_value_and_a_wrong_fixed_noise_is_n
     assert fit.config.model.d_phi == 0.02
 
 
+def test_tracks_of_only_some_of_the_particles_are_named():
+    table = all_pairs(selective(), 20)
+    assert "at most 20 particles" in fitted(table[table["id"] < 20]).warnings[0]
+
+
 def test_a_formula_that_is_not_finite_is_refused():
     with pytest.raises(InputError, match="not a finite number"):
         fitted(all_pairs(aligning, 10), torque="g * log(theta)", parameters={"g": 1.0})
