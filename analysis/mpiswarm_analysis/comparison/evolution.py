@@ -1,6 +1,7 @@
 """Fields and particles from one state, and how far they drift apart."""
 
 import math
+import sys
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -167,7 +168,10 @@ def _swarm(
 ) -> tuple[list[FieldFrame], list[tuple[float, float]]]:
     """Return a swarm's fields and its two orders, at `count` times that lie `steps` apart."""
     start = drawn_from(state, grid, factor, config.system.seed or 0)
-    simulation, seen, orders = Simulation(denser(config, factor), start), [], []
+    # Under mpiexec the other ranks may be elsewhere, so this one works alone.
+    mpi = sys.modules.get("mpi4py.MPI")
+    alone = mpi.COMM_SELF if mpi and mpi.Is_initialized() else None
+    simulation, seen, orders = Simulation(denser(config, factor), start, comm=alone), [], []
     for index in progress(range(count), f"particles at f = {factor}"):
         simulation.advance(steps if index else 0)
         now = replace(simulation.frame(), species=start.species)

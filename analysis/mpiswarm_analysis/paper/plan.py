@@ -27,6 +27,27 @@ PARTS = {
     "diagram-coreless": "the diagram with l_c = 0",
 }
 
+STUDIES = {
+    "fields-approach": "fields and ever denser swarms from one state",
+    "fields-stripe": "the nematic stripe of mean field, against particles",
+    "fields-instabilities": "what the dispersion points A to F grow into",
+    "fields-disagreements": "the points at density 10 that the linear theory gets wrong",
+}
+"""Parts that go beyond the paper, with the field equations in time. They are made only when named."""
+
+STRIPE_SIDE, STRIPE_FACTORS = 2.15, (1, 10, 100)
+"""One fastest wave of the filament parameters, and the factors on their density."""
+
+DISAGREEMENTS = (
+    *((-0.9, mu_m) for mu_m in (-0.9, -0.45, 0.0, 0.45, 0.9)),
+    (-0.45, 0.0),
+    (0.0, -0.9),
+    (0.0, 0.45),
+    *((0.45, mu_m) for mu_m in (-0.9, -0.45, 0.0)),
+    (0.9, -0.9),
+)
+"""The (mu_a, mu_m) at which the diagram at density 10 disagrees with the linear kinetic theory."""
+
 
 @dataclass(frozen=True)
 class Size:
@@ -81,12 +102,17 @@ class Job:
 
 
 def jobs_of(part: str, folder: Path, size: Size) -> list[Job]:
-    """Return the simulations that one of `PARTS` needs. Their files lie in `folder`/runs."""
+    """Return the simulations that one of `PARTS` or `STUDIES` needs. Their files lie in `folder`/runs."""
 
     def job(name: str, preset: str, changes: Mapping[str, Any] | None = None, *vary: str) -> Job:
         path = folder / "runs" / (name if vary else f"{name}.h5")
         return Job(path, preset, _resized(preset, changes or {}, size), vary)
 
+    if part in STUDIES:
+        return [
+            Job(folder / "runs" / f"{name}.h5", preset, _shortened(preset, changes, size))
+            for name, (preset, changes) in _small_boxes(part).items()
+        ]
     if part == "theory":
         return []
     if part == "snapshots":
@@ -114,13 +140,40 @@ def _towards_mean_field(scale: int) -> dict[str, Any]:
     return {"system.n": config.system.count * scale, **forces}
 
 
+def _small_boxes(part: str) -> dict[str, tuple[str, dict[str, Any]]]:
+    """Return the preset and the changes of each run of one of `STUDIES`. Their boxes have one size only."""
+    if part == "fields-approach":
+        return {"approach": ("flock", {"system.n": 90, "system.box": 6.0, "run.t_end": 200.0})}
+    if part == "fields-stripe":
+        return {f"stripe-{factor}": ("filaments", _stripe(factor)) for factor in STRIPE_FACTORS}
+    box = {"system.n": 160, "system.box": 4.0, "run.t_end": 300.0}
+    return {
+        f"dense{mu_a:+g}{mu_m:+g}": ("diagram-dense", {"model.mu_a": mu_a, "model.mu_m": mu_m, **box})
+        for mu_a, mu_m in (DISAGREEMENTS if part == "fields-disagreements" else ())
+    }
+
+
+def _stripe(factor: int) -> dict[str, Any]:
+    """Return a whole number of particles, and the forces that give it the filaments' theory."""
+    config = load_config(preset_path("filaments"))
+    model, natural = to_dict(config)["model"], config.system.density * STRIPE_SIDE**2
+    n, end = round(factor * natural), 2000.0 if factor < STRIPE_FACTORS[-1] else 500.0
+    forces = {f"model.{mu}": model[mu] * natural / n for mu in ("mu_a", "mu_m")}
+    return {"system.n": n, "system.box": STRIPE_SIDE, **forces, "run.t_end": end, "output.frame_every": 2.0}
+
+
 def _resized(preset: str, changes: Mapping[str, Any], size: Size) -> dict[str, Any]:
     config, resized = override(load_config(preset_path(preset)), changes), dict(changes)
     if size.side != 1:
         resized["system.n"] = round(config.system.count * size.side**2)
         resized["system.box"] = config.system.edges[0] * size.side
+    return _shortened(preset, resized, size)
+
+
+def _shortened(preset: str, changes: Mapping[str, Any], size: Size) -> dict[str, Any]:
+    config, shortened = load_config(preset_path(preset), changes), dict(changes)
     if config.run.t_end > size.longest:
-        resized["run.t_end"] = size.longest
-        resized["output.frame_every"] = size.longest / 20
-        resized["output.observe_every"] = min(config.output.observe_every, size.longest / 20)
-    return resized
+        shortened["run.t_end"] = size.longest
+        shortened["output.frame_every"] = size.longest / 20
+        shortened["output.observe_every"] = min(config.output.observe_every, size.longest / 20)
+    return shortened

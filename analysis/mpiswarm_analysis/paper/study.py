@@ -5,35 +5,44 @@ from functools import partial
 from pathlib import Path
 
 from mpiswarm import InputError
-from mpiswarm.bridge import Communicator, StopRequest
+from mpiswarm.bridge import Communicator
 from mpiswarm_analysis.io.output import check_output, note, write_csv
-from mpiswarm_analysis.paper.plan import DIAGRAMS, PARTS, Job, Size, jobs_of
-from mpiswarm_analysis.paper.running import finish, finished_runs
+from mpiswarm_analysis.paper.plan import DIAGRAMS, PARTS, STUDIES, Job, Size, jobs_of
+from mpiswarm_analysis.paper.running import Deadline, Stopped, finish, finished_runs
 
 _MARK = ".mpiswarm-paper"
 _DPI = 130
 
 
 def regenerate(
-    folder: Path, parts: Sequence[str], size: Size, team: Communicator, stop: StopRequest, *, workers: int = 1
+    folder: Path,
+    parts: Sequence[str],
+    size: Size,
+    team: Communicator,
+    deadline: Deadline,
+    *,
+    workers: int = 1,
 ) -> bool:
-    """Write `parts` into `folder`, and return whether all were reached before `stop`. Collective.
+    """Write `parts` into `folder`, and return whether all were reached without a stop. Collective.
 
     Finished runs are kept and stopped ones resume. Rank 0 draws, with `workers` processes for the theory.
     """
     jobs = {part: jobs_of(part, folder, size) for part in parts}
     team.by_root(lambda: _prepare(folder, [job for part in parts for job in jobs[part]]))
     for part in parts:
-        if any(team.allgather(stop.reason)) or not all(finish(job, team, stop) for job in jobs[part]):
+        if team.by_root(lambda: deadline.left == 0) or not all(
+            finish(job, team, deadline) for job in jobs[part]
+        ):
             return False
-        team.by_root(partial(_draw, part, jobs[part], folder, size, workers))
+        if not team.by_root(partial(_drawn, part, jobs[part], folder, size, workers, deadline)):
+            return False
     return True
 
 
 def _prepare(folder: Path, jobs: Sequence[Job]) -> None:
     """Refuse now whatever would be refused hours later, and mark the folder as the study's own."""
     own = (folder / _MARK).exists()
-    names = [f"{part}{suffix}" for part in PARTS if part != "theory" for suffix in (".png", ".csv")]
+    names = [f"{part}{suffix}" for part in PARTS | STUDIES if part != "theory" for suffix in (".png", ".csv")]
     for path in [*(folder / name for name in names), *folder.glob("theory-*")]:
         if path.exists() and not own:
             raise InputError(f"{path} was not written by this command; choose another folder")
@@ -46,12 +55,31 @@ def _prepare(folder: Path, jobs: Sequence[Job]) -> None:
     (folder / _MARK).touch()
 
 
-def _draw(part: str, jobs: Sequence[Job], folder: Path, size: Size, workers: int) -> None:
+def _drawn(
+    part: str, jobs: Sequence[Job], folder: Path, size: Size, workers: int, deadline: Deadline
+) -> bool:
+    try:
+        _draw(part, jobs, folder, size, workers, deadline)
+    except Stopped:
+        return False
+    return True
+
+
+def _draw(part: str, jobs: Sequence[Job], folder: Path, size: Size, workers: int, deadline: Deadline) -> None:
     # Imported late, so that bad input is refused without waiting for matplotlib and numba.
-    from mpiswarm_analysis.paper import diagrams, filament_runs, measuring, snapshots, theory_figures
+    from mpiswarm_analysis.paper import (
+        beside_particles,
+        diagrams,
+        filament_runs,
+        instabilities,
+        measuring,
+        snapshots,
+        stripe,
+        theory_figures,
+    )
     from mpiswarm_analysis.plots.style import save
 
-    note(f"drawing {PARTS[part]}")
+    note(f"drawing {(PARTS | STUDIES)[part]}")
     if part == "theory":
         paths = theory_figures.draw_theory_figures(folder, size.reduced, workers=workers)
     else:
@@ -61,6 +89,10 @@ def _draw(part: str, jobs: Sequence[Job], folder: Path, size: Size, workers: int
             "filaments": filament_runs.draw_filaments,
             "filaments-large": filament_runs.draw_filaments,
             **dict.fromkeys(DIAGRAMS, partial(diagrams.draw_diagram, workers=workers)),
+            "fields-approach": beside_particles.draw_approach,
+            "fields-stripe": partial(stripe.draw_stripe, deadline=deadline),
+            "fields-instabilities": lambda _, size: instabilities.draw_instabilities(folder, size, deadline),
+            "fields-disagreements": partial(beside_particles.draw_disagreements, deadline=deadline),
         }
         figure, rows = drawers[part](jobs, size)
         paths = [folder / f"{part}.png", folder / f"{part}.csv"]

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from mpiswarm_analysis.comparison.evolution import EvolutionComparison
 from mpiswarm_analysis.plots.fields import drawable
@@ -47,13 +48,15 @@ def _draw_curves(result: EvolutionComparison, apart: Axes, polar: Axes, nematic:
         apart.plot(result.time, difference, color=colour, label=f"$f$ = {f}")
         apart.plot(result.time, noise, color=colour, linestyle=":", linewidth=1)
     apart.set(ylabel="difference of the densities", yscale="log")
+    apart.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    apart.yaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
     apart.set_title("dotted: shot noise alone", fontsize=9)
     for ax, name in ((polar, "polar_order"), (nematic, "nematic_order")):
         fields, *swarms = getattr(result, name)
         for f, colour, order in zip(result.factors, colours, swarms, strict=True):
             ax.plot(result.time, order, color=colour, label=f"$f$ = {f}")
         ax.plot(result.time, fields, color="black", linestyle="--", label="fields")
-        ax.set(ylabel=LABELS[name], ylim=(0, None))
+        ax.set(ylabel=LABELS[name], ylim=(0, 1.08 * getattr(result, name).max()))
     nematic.legend(fontsize=8, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     for ax in (apart, polar, nematic):
         ax.set(xlabel="time $t$", xlim=(0, result.time[-1] or 1))

@@ -9,10 +9,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from mpiswarm import InputError
-from mpiswarm.bridge import EXIT_RESUMABLE, StopRequest, aborting_on_failure, add_walltime, checks, world
+from mpiswarm.bridge import EXIT_RESUMABLE, aborting_on_failure, add_walltime, checks, world
 from mpiswarm_analysis.io.output import note
-from mpiswarm_analysis.paper.plan import FULL, PARTS, QUICK, Size, jobs_of
-from mpiswarm_analysis.paper.running import finished_runs
+from mpiswarm_analysis.paper.plan import FULL, PARTS, QUICK, STUDIES, Size, jobs_of
+from mpiswarm_analysis.paper.running import Deadline, finished_runs
 from mpiswarm_analysis.paper.study import regenerate
 
 _LARGEST_GRID = 301
@@ -20,8 +20,13 @@ _LARGEST_GRID = 301
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.formatter_class = argparse.RawDescriptionHelpFormatter
-    parser.epilog = "parts:\n" + "\n".join(f"  {name:<18}{summary}" for name, summary in PARTS.items())
-    parser.add_argument("parts", nargs="*", metavar="PART", help="what to regenerate (default: all)")
+    parser.epilog = "\n\n".join(
+        "\n".join([title, *(f"  {name:<22}{summary}" for name, summary in parts.items())])
+        for title, parts in (("parts:", PARTS), ("parts beyond the paper, made only when named:", STUDIES))
+    )
+    parser.add_argument(
+        "parts", nargs="*", metavar="PART", help="what to regenerate (default: all of the paper)"
+    )
     parser.add_argument(
         "-o", "--output", type=Path, default=Path("paper"), metavar="DIR", help="the folder (default: paper)"
     )
@@ -45,8 +50,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     for part in args.parts:
-        if part not in PARTS:
-            raise InputError(f"there is no part {part!r}; {checks.suggestion(part, list(PARTS))}")
+        if part not in PARTS | STUDIES:
+            raise InputError(f"there is no part {part!r}; {checks.suggestion(part, [*PARTS, *STUDIES])}")
     parts = list(dict.fromkeys(args.parts or PARTS))
     folder, size = (args.output / "quick", QUICK) if args.quick else (args.output, FULL)
     if args.grid is not None:
@@ -56,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
         if args.list:
             team.by_root(lambda: _list(parts, folder, size))
             return 0
-        finished = regenerate(folder, parts, size, team, StopRequest(args.max_walltime), workers=workers)
+        finished = regenerate(folder, parts, size, team, Deadline(args.max_walltime), workers=workers)
     if team.is_root and not finished:
         note("stopped early, or another launch has the remaining runs; repeat the command to carry on")
     # A launcher may kill the other ranks as soon as one exits with a failure, so rank 0 must have spoken.
@@ -71,7 +76,9 @@ def _list(parts: list[str], folder: Path, size: Size) -> None:
         jobs = jobs_of(part, folder, size)
         counts = [finished_runs(job) for job in jobs]
         done, total = (sum(count[column] for count in counts) for column in (0, 1))
-        print(f"# {part}: {PARTS[part]}" + (f"; {done} of {total} runs finished" if total else ""))
+        print(
+            f"# {part}: {(PARTS | STUDIES)[part]}" + (f"; {done} of {total} runs finished" if total else "")
+        )
         for job, (done, total) in zip(jobs, counts, strict=True):
             if done < total:
                 print(job.command)
