@@ -20,7 +20,10 @@ Spectrum = NDArray[np.complex128]
 Box = tuple[float, float]
 
 AXES = ("x", "y", "phi")
-_FEWEST_ANGLES, _MOST_ANGLES, _MOST_POINTS = 8, 1024, 1 << 24
+FEWEST_ANGLES = 8
+"""The kinetic equation needs this many. The other theories have no angles, and take any number."""
+
+_MOST_ANGLES, _MOST_POINTS = 1024, 1 << 24
 
 
 class Grid(NamedTuple):
@@ -38,7 +41,7 @@ class Grid(NamedTuple):
         return cls(
             checks.whole(f"NX of {name}", sizes[0], 1, _MOST_POINTS),
             checks.whole(f"NY of {name}", sizes[1], 1, _MOST_POINTS),
-            checks.whole(f"NPHI of {name}", sizes[2], _FEWEST_ANGLES, _MOST_ANGLES),
+            checks.whole(f"NPHI of {name}", sizes[2], 1, _MOST_ANGLES),
         )
 
     @classmethod

@@ -20,6 +20,8 @@ LARGEST_DIP = 1e-4
 """How far a density may dip below 0, as a share of its peak: the ripple of a Fourier series in a void."""
 
 _TAIL = 0.8
+# More than this in the last waves of x or y is no noise, but a pattern that needs a finer grid.
+_ROUGHEST = 0.025
 # A grid that reaches this k l_s holds the first waves of any torque that is not finely structured.
 _AMPLE = 7.5
 
@@ -39,12 +41,15 @@ class Monitor:
     """
 
     def __init__(self, problem: Problem, grid: Grid, roughness: FloatArray) -> None:
-        self._problem, self._grid, self._roughness = problem, grid, roughness
+        self._problem, self._grid = problem, grid
+        self._roughness = np.minimum(roughness, (_ROUGHEST, _ROUGHEST, 1.0))
         law, highest = problem.law, np.array(grid.highest)
         d_r, s0 = np.array([[law.d_r(own)] for own in range(law.kinds)]), np.array(law.s0)[:, None]
         k = _TAIL * 2 * math.pi * highest[:2] / problem.box
         in_space = np.minimum(d_r, (s0 * k) ** 2 / (2 * d_r)).min(axis=0)
-        self._smoothing = np.append(in_space, d_r.min() * (_TAIL * highest[2]) ** 2) / 4
+        # Weak noise must not excuse sharp headings for longer than it takes to cross l_s.
+        in_angle = max(d_r.min() * (_TAIL * highest[2]) ** 2, 24 * s0.max() / law.l_s)
+        self._smoothing = np.append(in_space, in_angle) / 4
 
     def fault(self, state: Spectrum, time: float, density: FloatArray) -> Fault | None:
         """Return what is wrong with a state whose densities (species, nx, ny) are given, if anything."""

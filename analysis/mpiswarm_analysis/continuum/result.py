@@ -12,7 +12,7 @@ import numpy as np
 
 from mpiswarm import Config, InputError
 from mpiswarm.config import from_dict
-from mpiswarm_analysis.continuum.grid import Box, Grid
+from mpiswarm_analysis.continuum.grid import Box, Grid, circle, circle_basis, to_points
 from mpiswarm_analysis.space.arrays import FloatArray
 
 FORMAT, VERSION = "mpiswarm-fields", 1
@@ -96,6 +96,20 @@ class Evolution:
         group = self._file if species is None else self._file["species"][species]
         density, momentum, nematic = (group[name][index] for name in FIELDS)
         return FieldFrame(float(self.time[index]), density, momentum, nematic, self.config.system.edges)
+
+    def distribution(self) -> FloatArray:
+        """Return the last p(x, y, φ) of a kinetic solution, as `evolve` takes a start: (nx, ny, nphi).
+
+        A mixture has a first axis for its species. Ripple below 0 is set to 0.
+        """
+        if self.theory != "kinetic":
+            raise InputError(
+                f"the {self.theory} equations have no distribution of headings; use the kinetic ones"
+            )
+        fields = np.moveaxis(to_points(self._file["restart/state"][...], self.grid), 1, 3)
+        fields[..., 1:] *= 2
+        p = np.maximum(fields @ circle_basis(self.grid.highest[2], circle(self.grid.nphi)) / (2 * np.pi), 0)
+        return np.asarray(p if self.config.system.species else p[0])
 
     def summary(self) -> dict[str, Any]:
         """Return what `mpiswarm-analysis evolve --json` prints."""

@@ -13,7 +13,7 @@ from typing import Any
 
 from mpiswarm import Config, InputError, override
 from mpiswarm.bridge import GENERATED_STARTS, PHYSICS_KEYS, StopRequest, checks, differences
-from mpiswarm_analysis.continuum.grid import Grid
+from mpiswarm_analysis.continuum.grid import FEWEST_ANGLES, Grid
 from mpiswarm_analysis.continuum.recording import Recording, prepare_folder, read_checkpoint
 from mpiswarm_analysis.continuum.resolution import check_memory, memory_limit, missed_wave, tails
 from mpiswarm_analysis.continuum.result import Evolution, is_fields_file, open_fields, open_file
@@ -154,7 +154,10 @@ def _resumed(
             changes += [f"{key} is {before}, not {now}"] * (before != now)
         if config.run.t_end < point.time:
             changes.append(f"time is {point.time:g}, beyond run.t_end = {config.run.t_end:g}")
-        if grid and any(new < former for new, former in zip(grid, point.grid, strict=True)):
+        if grid and any(
+            new < former
+            for new, former in zip(grid[: 3 if theory == "kinetic" else 2], point.grid, strict=False)
+        ):
             changes.append(f"grid is {point.grid}, finer than {grid}")
         if changes:
             raise InputError(
@@ -173,6 +176,8 @@ def _resumed(
 
 def _check_size(problem: Problem, grid: Grid, path: Path | None) -> None:
     config = problem.config
+    if problem.moments is None and grid.nphi < FEWEST_ANGLES:
+        raise InputError(f"the kinetic equation needs NPHI = {FEWEST_ANGLES} angles or more; got {grid.nphi}")
     frames = math.ceil(min(config.run.t_end / config.output.frame_every, 1e18)) + 1
     if frames > _MOST_FRAMES:
         raise InputError(

@@ -12,6 +12,7 @@ from mpiswarm import Config, Frame, InputError, open_run, override, read_table
 from mpiswarm.bridge import GENERATED_STARTS, is_run_file, resolve
 from mpiswarm_analysis.continuum import loops
 from mpiswarm_analysis.continuum.grid import (
+    FEWEST_ANGLES,
     Grid,
     Spectrum,
     circle,
@@ -22,6 +23,7 @@ from mpiswarm_analysis.continuum.grid import (
     to_waves,
     wave_vectors,
 )
+from mpiswarm_analysis.continuum.result import is_fields_file, open_fields
 from mpiswarm_analysis.continuum.theories import Problem
 from mpiswarm_analysis.space.arrays import FloatArray
 
@@ -47,6 +49,8 @@ def read_start(config: Config, start: Start | str | os.PathLike[str]) -> tuple[C
             raise InputError(f"there is no file {path} to start from; give a run file, a table or a .npy")
         if path.suffix.lower() == ".npy":
             start = _load_array(path)
+        elif is_fields_file(path):
+            start = _load_fields(path, config)
         else:
             config = resolve(override(config, {"system.initial": str(path)}))
             start = _load_particles(path, config)
@@ -72,7 +76,8 @@ def fingerprint(start: Start, config: Config) -> str:
 def first_grid(problem: Problem, start: Start) -> Grid:
     """Return the array's grid, or one with three points to l_s; four, to smooth particles less."""
     if isinstance(start, np.ndarray):
-        return Grid.checked(start.shape[1:], "the start's shape")
+        nx, ny, nphi = start.shape[1:]
+        return Grid(nx, ny, max(nphi, FEWEST_ANGLES))
     per_length = (3 if start is None else 4) / problem.law.l_s
     nx, ny = (fast_size(max(12, per_length * side)) for side in problem.box)
     return Grid(nx, ny, 16 if start is None and problem.config.system.initial == "disordered" else 24)
@@ -136,6 +141,13 @@ def _load_particles(path: Path, config: Config) -> Frame:
         return run.last_state()
 
 
+def _load_fields(path: Path, config: Config) -> FloatArray:
+    with open_fields(path) as old:
+        if (box := old.config.system.edges) != config.system.edges:
+            raise InputError(f"{path} has the box {list(box)}; set system.box to that")
+        return old.distribution()
+
+
 def _load_array(path: Path) -> FloatArray:
     try:
         return np.asarray(np.load(path, mmap_mode="r", allow_pickle=False))
@@ -182,9 +194,12 @@ def _checked_array(values: FloatArray, config: Config, name: str) -> FloatArray:
         )
     Grid.checked(values.shape[-3:], f"the shape of {name}")
     p = np.asarray(values, dtype=np.float64).reshape(-1, *values.shape[-3:])
+    counts = list(config.system.species.values()) if config.system.species and len(p) > 1 else [1]
     if not np.isfinite(p).all():
         raise InputError(f"{name} has values that are not finite numbers")
-    if p.min() < -1e-6 * p.max() or not (p.max(axis=(1, 2, 3)) > 0).all():
+    if p.min() < -1e-6 * p.max() or not all(
+        peak > 0 for peak, n in zip(p.max(axis=(1, 2, 3)), counts, strict=False) if n
+    ):
         raise InputError(
             f"{name} is a density, so it must be 0 or more, and not all 0; its least value is {p.min():g}"
         )

@@ -34,7 +34,7 @@ class Problem:
         if keys := scheduled_keys(config):
             raise OutsideTheory(
                 f"{', '.join(keys)} changes in time, and the field equations are solved for a steady model; "
-                "give a constant, and chain the legs with a start from an array"
+                "give a constant, or take the model of one instant with --at T"
             )
         law = law_of(config)
         if theory == "kinetic":

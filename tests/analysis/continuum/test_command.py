@@ -48,6 +48,7 @@ def test_the_file_and_the_json_have_the_fields_at_the_grids_points(capsys):
     assert summary["polar_order"] < 0.01 > summary["nematic_order"]
 
 
+@pytest.mark.slow
 def test_a_finished_file_is_drawn_without_being_written_again(capsys):
     command(capsys)
     before = Path("f.h5").stat()
@@ -58,6 +59,10 @@ def test_a_finished_file_is_drawn_without_being_written_again(capsys):
     )
     assert Image.open("f.gif").n_frames == 3
     assert np.asarray(Image.open("f.png")).std() > 10
+
+
+def test_a_finished_file_is_summarised_as_it_was(capsys):
+    assert command(capsys, "--json") == analyse(capsys, "evolve", "f.h5", "--json")
 
 
 def test_a_run_file_and_its_table_are_the_same_start(capsys):

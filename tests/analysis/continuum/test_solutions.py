@@ -59,7 +59,7 @@ def test_the_homogeneous_flock_has_its_closed_form(name, initial):
     polar, nematic = 2 * np.sqrt(kappa - 2) / kappa, 1 - 2 / kappa
     if name == "kinetic":
         polar = brentq(lambda x: i1(kappa * x) / i0(kappa * x) - x, 0.1, 1)
-    result = evolve(config, theory=name, grid=(1, 1, 16))
+    result = evolve(config, theory=name, grid=(1, 1, 16 if name == "kinetic" else 1))
     assert (result.polar_order, result.nematic_order) == pytest.approx((polar, nematic), abs=1e-5)
     assert np.linalg.norm(result.momentum[-1, 0, 0]) == pytest.approx(1.5 * polar, rel=1e-5)
 
@@ -98,7 +98,7 @@ def stripe_start(nx, nphi, stripes=1):
 
 
 def test_the_nematic_stripe_has_the_peak_and_order_of_an_independent_solver():
-    config, f = filament_stripe(1, 120.0)
+    config, f = filament_stripe(1, 100.0)
     result = evolve(config, start=stripe_start(16, 16))
     assert result.resolved
     assert result.peak_density / f == pytest.approx(31.58, rel=0.003)
@@ -143,6 +143,23 @@ def test_a_closure_that_breaks_down_says_so():
 def test_white_noise_on_a_start_is_no_lack_of_resolution():
     start = 1 + 0.05 * np.random.default_rng(0).normal(size=(12, 12, 12))
     assert evolve(selective({"model.mu_m": -0.5}, t_end=5.0), start=start, grid=start.shape).finished
+
+
+def test_a_strong_wave_at_the_end_of_a_grid_is_no_noise():
+    config, start = selective(t_end=0.3), 1 + 0.5 * np.cos(mesh(4, 1, 1)[0])
+    fine = evolve(config, start=start, grid=(32, 1, 24))
+    assert evolve(config, start=start).peak_density == pytest.approx(fine.peak_density, rel=2e-3)
+    with pytest.raises(mpiswarm.InputError, match="shortest waves along x"):
+        evolve(config, start=start, grid=(4, 1, 16))
+
+
+def test_a_solution_is_the_start_of_the_next(tmp_path):
+    x, _, phi = mesh(16, 1, 24)
+    start = 1 + 0.2 * np.cos(x + phi)
+    evolve(selective(t_end=0.5), tmp_path / "first.h5", start=start)
+    second = evolve(selective(t_end=0.5), start=tmp_path / "first.h5")
+    assert second.distribution() == pytest.approx(evolve(selective(), start=start).distribution(), abs=1e-6)
+    assert second.distribution().mean() * 2 * np.pi == pytest.approx(1.5)
 
 
 def test_particles_give_their_order_and_their_place():

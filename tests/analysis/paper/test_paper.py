@@ -244,7 +244,9 @@ def test_ranks_share_the_runs_and_one_of_them_draws(tmp_path):
 def test_the_quick_study_shows_the_papers_states(tmp_path):
     assert main(["paper", "--quick", "-o", str(tmp_path)]) == 0
     folder = tmp_path / "quick"
-    shown = {path.name for path in DOCS.glob("paper/**/*.png") if not path.name.startswith("growth-")}
+    shown = {
+        path.name for path in DOCS.glob("paper/**/*.png") if not path.name.startswith(("growth-", "fields-"))
+    }
     assert {path.name for path in folder.glob("*.png")} == shown
     phases = {row["panel"]: row["phase"] for row in rows_of(folder / "snapshots.csv")}
     assert [phases[panel] for panel in "AEF"] == ["gas", "clusters", "gas"]

@@ -9,7 +9,7 @@ import warnings
 from pathlib import Path
 
 from mpiswarm import Config, InputError, load_config, open_run, override
-from mpiswarm.bridge import EXIT_FAILURE, EXIT_RESUMABLE, add_walltime, is_run_file
+from mpiswarm.bridge import EXIT_FAILURE, EXIT_RESUMABLE, add_walltime, at_time, is_run_file, world
 from mpiswarm_analysis.continuum import Evolution, UnresolvedWarning, evolve, is_fields_file
 from mpiswarm_analysis.continuum.result import FIELDS
 from mpiswarm_analysis.continuum.running import MAX_POINTS, TOLERANCE
@@ -23,8 +23,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", type=Path, metavar="FIELDS.h5", help="the file to write, or to carry on")
     add("--theory", choices=THEORIES, help="the equations (default: kinetic)")
     add("--grid", nargs=3, type=int, metavar=("NX", "NY", "NPHI"), help="default: chosen, and refined")
-    add("--start", type=Path, metavar="FILE", help="a run file, a table, or a .npy of p(x, y, phi)")
+    add("--start", type=Path, metavar="FILE", help="a run file, a table, a .npy of p(x, y, phi), or fields")
     add("--set", action="append", default=[], metavar="SECTION.KEY=VALUE", help="override a key; may repeat")
+    add("--at", type=float, metavar="T", help="for a model with schedules: the time whose values to take")
     add("--json", action="store_true", help="print one JSON object")
     add("--overwrite", action="store_true", help="start anew, and replace an existing fields file")
     add("-q", "--quiet", action="store_true", help="show no progress")
@@ -51,6 +52,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    if world().size > 1:
+        raise InputError("evolve is one process, with a thread for each core; start it without mpiexec")
     inputs = [path for path in (args.config, args.start, args.output) if path]
     for path, suffixes in ((args.plot, PICTURES), (args.movie, (".gif", ".mp4"))):
         if path:
@@ -82,7 +85,7 @@ def _solved(args: argparse.Namespace) -> Evolution:
         config = _configuration(args)
         if args.output is None:
             raise InputError("-o FIELDS.h5 is missing; name the file for the fields")
-        return evolve(config, args.output, **options)
+        return evolve(config if args.at is None else at_time(config, args.at), args.output, **options)
 
 
 def _configuration(args: argparse.Namespace) -> Config:
@@ -90,7 +93,7 @@ def _configuration(args: argparse.Namespace) -> Config:
         with open_run(args.config) as run:
             return override(run.config, args.set)
     # Particles tell their number, which the configuration may then leave out.
-    particles = args.start and args.start.suffix.lower() != ".npy"
+    particles = args.start and args.start.suffix.lower() != ".npy" and not is_fields_file(args.start)
     return load_config(args.config, [*args.set, *([f"system.initial={args.start}"] if particles else [])])
 
 
