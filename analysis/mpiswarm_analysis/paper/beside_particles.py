@@ -22,7 +22,7 @@ from mpiswarm_analysis.plots.evolution import plot_evolution
 from mpiswarm_analysis.plots.style import COLOURS, new_figure
 
 _APPROACH, _DENSER = (1, 4, 16, 64), 16
-_DURATION = 50.0
+_DURATION = 24.0
 _MEASURES = {
     "polar_order": r"polar order $\Phi$",
     "density_pattern": "pattern in the density",

@@ -157,7 +157,7 @@ def _stripe(factor: int) -> dict[str, Any]:
     """Return a whole number of particles, and the forces that give it the filaments' theory."""
     config = load_config(preset_path("filaments"))
     model, natural = to_dict(config)["model"], config.system.density * STRIPE_SIDE**2
-    n, end = round(factor * natural), 2000.0 if factor < STRIPE_FACTORS[-1] else 500.0
+    n, end = round(factor * natural), 2000.0 if factor < STRIPE_FACTORS[-1] else 240.0
     forces = {f"model.{mu}": model[mu] * natural / n for mu in ("mu_a", "mu_m")}
     return {"system.n": n, "system.box": STRIPE_SIDE, **forces, "run.t_end": end, "output.frame_every": 2.0}
 

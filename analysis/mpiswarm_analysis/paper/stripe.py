@@ -12,23 +12,22 @@ from mpiswarm_analysis.continuum import FieldFrame
 from mpiswarm_analysis.paper.measuring import Products, Row
 from mpiswarm_analysis.paper.plan import STRIPE_FACTORS, STRIPE_SIDE, Job, Size
 from mpiswarm_analysis.paper.running import Deadline, solved
-from mpiswarm_analysis.plots.fields import plot_field_frame
 from mpiswarm_analysis.plots.style import COLOURS, new_figure
 from mpiswarm_analysis.space.arrays import FloatArray
 
 _DENSITY = 4000 / 36**2
-_FIELD_TIME = 900.0
+_FIELD_TIME, _GRID = 800.0, (48, 1, 32)
 _BINS = 86
 _OFFSETS = (np.arange(_BINS) + 0.5) * STRIPE_SIDE / _BINS - STRIPE_SIDE / 2
 
 
 def draw_stripe(jobs: Sequence[Job], size: Size, deadline: Deadline) -> Products:
-    """Grow the stripe from noise, and hold its profile against those of the runs' last quarter."""
+    """Grow the stripe from noise along x, and hold its profile against those of the runs' last quarter."""
     densest = jobs[-1]
     timed = override(
         densest.config, {"run.t_end": min(_FIELD_TIME, size.longest), "output.frame_every": 100.0}
     )
-    with solved(timed, densest.path.with_name("stripe-fields.h5"), deadline, tolerance=1e-4) as result:
+    with solved(timed, densest.path.with_name("stripe-fields.h5"), deadline, grid=_GRID, tolerance=1e-4) as result:
         last, scale = result.frame(), _DENSITY / result.config.system.density
         profiles = {"mean field": _field_profile(last) * scale}
         rows = [_row("mean field", None, result.last_time, result.last_time, result.nematic_order, profiles)]
@@ -37,11 +36,7 @@ def draw_stripe(jobs: Sequence[Job], size: Size, deadline: Deadline) -> Products
         profiles[name], start, stop, order = _particle_profile(job.path)
         rows.append(_row(name, job.config.system.count, start, stop, order, profiles))
 
-    figure, (box, linear, logarithmic) = new_figure(1, 3, size=(10.6, 3.2))
-    plot_field_frame(
-        FieldFrame(last.time, last.density * scale, last.momentum, last.nematic, last.box), ax=box
-    )
-    box.set_title(f"Mean field from noise, $t$ = {last.time:g}", fontsize=9)
+    figure, (linear, logarithmic) = new_figure(1, 2, size=(8.0, 3.0))
     for ax in (linear, logarithmic):
         for (name, profile), colour in zip(profiles.items(), ("black", *COLOURS), strict=False):
             ax.plot(
@@ -82,8 +77,7 @@ def _row(
 
 def _field_profile(frame: FieldFrame) -> FloatArray:
     """Return the density across the stripe, about the crest of its longest wave."""
-    both = [np.fft.rfft(frame.density.mean(axis=axis), norm="forward") for axis in (1, 0)]
-    waves = max(both, key=lambda along: abs(along[1]))
+    waves = np.fft.rfft(frame.density[:, 0], norm="forward")
     phases = np.outer(2 * math.pi / STRIPE_SIDE * _OFFSETS - np.angle(waves[1]), np.arange(len(waves)))
     return np.asarray(2 * (np.exp(1j * phases) @ waves).real - waves[0].real)
 
