@@ -1,0 +1,82 @@
+"""Hysteresis loops, and the curves of finite-size scaling."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from mpiswarm_analysis.io.output import with_error
+from mpiswarm_analysis.plots.style import GREY, LABELS, axes, literal, new_figure, palette
+from mpiswarm_analysis.studies import Hysteresis, Scaling
+from mpiswarm_analysis.studies.bootstrap import QUANTITIES
+
+_MOST_LABELS = 12
+# The size of a mean of random unit vectors has this cumulant, and a steady one has 2/3.
+_GAS_CUMULANT = 1 / 3
+
+
+def plot_hysteresis(result: Hysteresis, ax: Axes | None = None) -> Axes:
+    """Draw each loop in one colour. The markers point the way that the parameter moves."""
+    loops = [loop for loop in result.loops if loop.cycles]
+    ax = axes(ax, (5.4, 3.9))
+    handles = []
+    for loop, colour in zip(loops, palette(len(loops)), strict=True):
+        for mean, error, look, face in (
+            (loop.up, loop.up_error, ">-", colour),
+            (loop.down, loop.down_error, "<--", "white"),
+        ):
+            ax.plot(loop.value, mean, look, color=colour, mfc=face, ms=4, lw=1)
+            ax.fill_between(loop.value, mean - error, mean + error, color=colour, alpha=0.18, lw=0)
+        words = [f"{key} = {value}" for key, value in loop.keys.items()]
+        words.append(f"area {with_error(loop.area, loop.area_error)}")
+        words += ["unfinished"] if loop.left_out else []
+        handles.append(Line2D([], [], color=colour, label=literal(", ".join(words))))
+    ways = [
+        Line2D([], [], color=GREY, marker=">", ms=4, lw=1, label="up"),
+        Line2D([], [], color=GREY, marker="<", ms=4, lw=1, ls="--", mfc="white", label="down"),
+    ]
+    ax.add_artist(ax.legend(handles=ways, frameon=False, fontsize=8))
+    if len(handles) <= _MOST_LABELS:
+        ax.legend(handles=handles, frameon=False, fontsize=8, loc="lower left", bbox_to_anchor=(0, 1))
+    ax.set(xlabel=literal(result.parameter), ylabel=_label(result))
+    return ax
+
+
+def plot_scaling(result: Scaling, panels: list[Axes] | None = None) -> Axes:
+    """Draw the mean, susceptibility and Binder cumulant into three `panels`, and return the first.
+
+    Unfinished points are hollow. A cross marks each crossing, and a diamond each minimum or peak.
+    """
+    panels = new_figure(1, 3, size=(10.5, 3.3), sharex=True)[1] if panels is None else panels
+    labels = (_label(result), r"susceptibility $\chi$", "Binder cumulant $U$")
+    for curve, colour in zip(result.sizes, palette(len(result.sizes)), strict=True):
+        hollow = np.array(curve.state) != "finished"
+        for ax, name, feature in zip(panels, QUANTITIES, (None, curve.peak, curve.minimum), strict=True):
+            y, error = getattr(curve, name), getattr(curve, f"{name}_error")
+            ax.errorbar(curve.value, y, error, fmt="o-", ms=4, lw=1, color=colour, label=curve.size)
+            ax.plot(curve.value[hollow], y[hollow], "o", ms=4, mfc="white", mec=colour, zorder=3)
+            if feature:
+                ax.errorbar(
+                    feature.value,
+                    feature.height,
+                    xerr=feature.value_error,
+                    fmt="D",
+                    color=colour,
+                    mec="black",
+                )
+    for place in result.crossings:
+        panels[2].errorbar(place.value, place.height, place.height_error, place.value_error, "kx", zorder=4)
+    if result.observable.split("/")[-1] in ("polar_order", "nematic_order"):
+        for level in (_GAS_CUMULANT, 2 * _GAS_CUMULANT):
+            panels[2].axhline(level, color=GREY, lw=0.7, ls=":", zorder=0)
+    if not result.crossings:
+        panels[2].set_title("no clear crossing", loc="right", fontsize=9)
+    for ax, label in zip(panels, labels, strict=True):
+        ax.set(xlabel=literal(result.parameter), ylabel=label)
+    if len(result.sizes) <= _MOST_LABELS:
+        panels[0].legend(frameon=False, fontsize=8)
+    return panels[0]
+
+
+def _label(result: Hysteresis | Scaling) -> str:
+    name = LABELS.get(result.observable) or literal(result.observable)
+    return name if result.species is None else f"{name} of {literal(result.species)}"
