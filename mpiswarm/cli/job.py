@@ -120,6 +120,11 @@ def _study(args: argparse.Namespace, ranks: int) -> studies.Study:
     each = args.ranks_per_point or (None if args.array is None else ranks)
     if each is not None and each > ranks:
         raise InputError(f"--ranks-per-point {each} exceeds the job's {ranks} tasks; raise --tasks")
-    return studies.sweep(
+    study = studies.sweep(
         args.config, args.overrides, args.vary, args.output, ranks_per_point=each, extend=args.extend
     )
+    if study.ranks_per_run > ranks:
+        raise InputError(
+            f"run.tiles needs {study.ranks_per_run} ranks, and the job has {ranks}; raise --tasks"
+        )
+    return study

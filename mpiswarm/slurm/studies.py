@@ -23,6 +23,7 @@ from mpiswarm.sweep import starts
 from mpiswarm.sweep.folder import is_sweep
 from mpiswarm.sweep.grid import load_grid, started_from
 from mpiswarm.sweep.planning import check_points, plan, point_check
+from mpiswarm.sweep.teams import asked_size
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,7 @@ def sweep(
 ) -> Study:
     """Return the sweep that these options describe, with every point checked."""
     config, axes = load_grid(source, overrides, vary)
+    ranks_per_point = asked_size(config, ranks_per_point)
     planned = plan(config, axes, _checked_output(output, "DIR"), extend=extend)
     check_points(planned, point_check(ranks_per_point or 1))
     folder, options = job_folder(planned.path, is_sweep=True), []
@@ -139,7 +141,7 @@ def _resume_options(config: Config, output: Path, source: Path) -> tuple[str, ..
             )
         _, stored = started_from({}, stored, {old: new})
     options: list[str] = []
-    for change in differences(stored, config):
+    for change in differences(starts.with_species_of(stored, config), starts.with_species_of(config, stored)):
         if change.key not in MACHINE_KEYS and not (change.key == "run.t_end" and change.new > change.old):
             raise InputError(
                 f"{output} holds another run: its {change}; "

@@ -9,7 +9,7 @@ from pathlib import Path
 from mpiswarm.config import CONTENT_KEYS, GENERATED_STARTS, Config, System, differences
 from mpiswarm.engine.limits import check_ranks
 from mpiswarm.errors import InputError
-from mpiswarm.io.starts import open_start, resolve
+from mpiswarm.io.starts import open_start
 from mpiswarm.sweep import folder, starts
 from mpiswarm.sweep.folder import Sweep
 from mpiswarm.sweep.grid import Axes, Grid, anchored, describe, identity, span, started_from
@@ -112,7 +112,7 @@ def _with_counts(grid: Grid, known: Sweep | None) -> Grid:
                         system, n=system.n or old.n, species=system.species or old.species
                     )
                 elif key not in resolved:
-                    resolved[key] = resolve(config).system
+                    resolved[key] = starts.settled(config).system
                 config = replace(config, system=replace(resolved[key], seed=system.seed))
             except InputError as error:
                 raise InputError(f"at the point {describe(values)}: {error}") from None
@@ -135,7 +135,8 @@ def _matched(known: Sweep, grid: Grid, extend: bool) -> Grid:
         if identity(point.values) not in asked:
             raise refuse(f"it has the point {describe(point.values)}, which this one lacks")
     first = asked[identity(known.points[0].values)]
-    for change in sorted(differences(known.config, first, CONTENT_KEYS), key=lambda d: d.key == "run.t_end"):
+    stored = starts.with_species_of(known.config, first)
+    for change in sorted(differences(stored, first, CONTENT_KEYS), key=lambda d: d.key == "run.t_end"):
         difference = f"its {change}"
         if change.key != "run.t_end" or change.new < change.old:
             raise refuse(difference)

@@ -13,7 +13,7 @@ from mpiswarm.frame import ORDERS, FloatArray
 from mpiswarm.io.series import time_weights
 from mpiswarm.sweep.claims import is_claimed
 from mpiswarm.sweep.grid import Values
-from mpiswarm.sweep.starts import digest
+from mpiswarm.sweep.starts import digest, with_species_of
 
 State = Literal["finished", "running", "stopped", "pending", "failed"]
 STATES: tuple[State, ...] = ("finished", "running", "stopped", "pending", "failed")
@@ -104,7 +104,8 @@ def stored_config(point: Point) -> Config:
 
 def _check_same(point: Point, stored: Config) -> None:
     # The start may have moved with the sweep.
-    if differences(stored, point.config, set(PHYSICS_KEYS) - {"system.initial"}):
+    stored, wanted = with_species_of(stored, point.config), with_species_of(point.config, stored)
+    if differences(stored, wanted, set(PHYSICS_KEYS) - {"system.initial"}):
         raise InputError(f"{point.path} holds another run than this point's; move it away")
 
 

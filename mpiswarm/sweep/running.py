@@ -8,13 +8,14 @@ import tempfile
 import traceback
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mpiswarm.config import MACHINE_KEYS, Config, checks, to_dict
-from mpiswarm.engine.limits import check_memory, max_ranks
+from mpiswarm.config import MACHINE_KEYS, Config, checks, differences
+from mpiswarm.engine.limits import check_memory
 from mpiswarm.errors import InputError, SwarmError
+from mpiswarm.operations.preparing import Observe, checked_functions, require_same
 from mpiswarm.operations.stopping import StopRequest
 from mpiswarm.parallel.communicator import Communicator
 from mpiswarm.parallel.groups import split
@@ -24,15 +25,13 @@ from mpiswarm.sweep.folder import SUMMARY, Sweep, publish
 from mpiswarm.sweep.grid import Axes, anchored, describe
 from mpiswarm.sweep.planning import Check, establish, point_check
 from mpiswarm.sweep.points import Point, Status, claim_path, failure_path, stored_config
-from mpiswarm.sweep.request import as_axes, require_same
+from mpiswarm.sweep.request import as_axes, described
 from mpiswarm.sweep.starts import is_there
 from mpiswarm.sweep.summary import csv_text
+from mpiswarm.sweep.teams import asked_size, cost, count_teams, fair_size
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
-
-# Spare ranks are not given to a point beyond this, where exchanging ghosts costs more than it saves.
-_PARTICLES_PER_SPARE_RANK = 1000
 
 
 @dataclass(frozen=True)
@@ -43,6 +42,7 @@ class Launch:
     part: tuple[int, int] = (0, 1)
     extend: bool = False
     progress: bool = False
+    observe: Observe = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.ranks_per_point is not None:
@@ -64,23 +64,26 @@ def run_sweep(
     progress: bool = False,
     max_walltime: float | None = None,
     comm: "Intracomm | None" = None,
+    observe: Observe | None = None,
 ) -> Sweep:
     """Run `config` at every combination of the values in `vary`, or carry on with such a sweep.
 
     `vary` is `{"model.mu_a": [-0.3, 0.3]}`, or `["model.mu_a=-1:1:21"]` as on the command line. Under
     mpiexec all ranks call this together. A point that fails raises nothing: see the result's `finished`
     and its points' `status()`. With `extend`, a sweep in `directory` may gain values or a later end.
-    Ctrl-C saves the running points before it interrupts.
+    `observe` is as for `simulate`. On SIGTERM and Ctrl-C the running points are saved, and then the signal
+    takes its course.
     """
-    team = team_of(comm)
-    with aborting_on_failure(), StopRequest(max_walltime) as stop:
+    team, path = team_of(comm), Path(directory)
+    with StopRequest(max_walltime).passing_on(team) as stop, aborting_on_failure():
         with team.together():
-            launch = Launch(ranks_per_point, extend=extend, progress=progress)
-            axes = anchored(as_axes(vary), Path())
-        require_same(team, config, axes, Path(directory), ranks_per_point=ranks_per_point, extend=extend)
-        sweep, _ = work(config, axes, Path(directory), launch, team, stop)
-    if "SIGINT" in team.allgather(stop.reason):
-        raise KeyboardInterrupt
+            if not isinstance(config, Config):
+                raise InputError(f"give a Config, such as load_config returns; got {config!r:.60}")
+            functions, axes = checked_functions(observe, config), anchored(as_axes(vary), Path())
+            launch = Launch(ranks_per_point, extend=extend, progress=progress, observe=functions)
+        options = {"ranks_per_point": ranks_per_point, "extend": extend, "observe": list(functions)}
+        require_same(team, config, **described(axes, path), **options)
+        sweep, _ = work(config, axes, path, launch, team, stop)
     return sweep
 
 
@@ -88,6 +91,7 @@ def work(
     config: Config, axes: Axes, path: Path, launch: Launch, team: Communicator, stop: StopRequest
 ) -> tuple[Sweep, dict[int, Status]]:
     """Do this launch's share of a sweep; return the sweep, and the share's statuses by index. Collective."""
+    launch = replace(launch, ranks_per_point=asked_size(config, launch.ranks_per_point))
     check = _check_for(launch, math.prod(map(len, axes.values())), team.size)
     sweep = team.by_root(lambda: establish(config, axes, path, check, extend=launch.extend))
     share = sweep.points[launch.part[0] :: launch.part[1]]
@@ -95,16 +99,18 @@ def work(
     todo = sorted(
         (point for point in share if statuses[point.index].state != "finished"),
         # Long points go first so that none is left for the end, and points that failed before go last.
-        key=lambda point: (statuses[point.index].state == "failed", -_cost(point.config)),
+        key=lambda point: (statuses[point.index].state == "failed", -cost(point.config)),
     )
     if todo:
-        size = min(launch.ranks_per_point or _fair_size(todo, team.size), team.size)
+        configs = [point.config for point in todo]
+        size = min(launch.ranks_per_point or fair_size(configs, team.size), team.size)
+        teams = count_teams(configs, team.size, size)
         if launch.progress and team.is_root:
             _say(
                 f"{path}: {len(todo)} of {len(share)} points to run, "
-                f"{min(len(todo), math.ceil(team.size / size))} at a time, {size} rank(s) each"
+                f"{min(len(todo), teams)} at a time, {size} rank(s) each"
             )
-        _run_all(sweep, todo, size, team, stop, launch.progress)
+        _run_all(sweep, todo, size, teams, team, stop, launch)
         statuses |= _survey(todo, team)
     _summarise(sweep, statuses, team)
     return sweep, statuses
@@ -117,25 +123,31 @@ def _check_for(launch: Launch, points: int, ranks: int) -> Check:
 
     def check(config: Config) -> None:
         check_point(config)
+        checked_functions(launch.observe, config)
         check_memory(config, min(launch.ranks_per_point or max(1, ranks // share), ranks), ranks_on_node=1)
 
     return check
 
 
 def _run_all(
-    sweep: Sweep, todo: list[Point], size: int, team: Communicator, stop: StopRequest, progress: bool
+    sweep: Sweep,
+    todo: list[Point],
+    size: int,
+    teams: int,
+    team: Communicator,
+    stop: StopRequest,
+    launch: Launch,
 ) -> None:
-    teams = math.ceil(team.size / size)
     queue = team.by_root(lambda: _new_queue(todo[0])) if teams > 1 else sweep.path
     failure = None
     with split(team, size, busy=len(todo)) as group:
         indices = draw(queue, [point.index for point in todo], team.rank // size, teams)
         try:
-            while not any(group.allgather(stop.reason)):
+            while team.rank // size < teams and not any(group.allgather(stop.reason)):
                 index = group.by_root(lambda: next(indices, None))
                 if index is None:
                     break
-                _attempt(sweep.points[index], group, stop, progress)
+                _attempt(sweep.points[index], group, stop, launch)
         except SwarmError as error:
             failure = error
     if teams > 1 and team.is_root:
@@ -145,13 +157,13 @@ def _run_all(
             raise failure
 
 
-def _attempt(point: Point, group: Communicator, stop: StopRequest, progress: bool) -> None:
+def _attempt(point: Point, group: Communicator, stop: StopRequest, launch: Launch) -> None:
     """Run a point unless another launch has it, and record a failure instead of raising it."""
     claim = Claim(claim_path(point))
     if not group.by_root(claim.take):
         return
     try:
-        _advance(point, group, stop, progress)
+        _advance(point, group, stop, launch)
     except SwarmError as error:
         if group.is_root:
             _record_failure(point, str(error))
@@ -165,18 +177,18 @@ def _attempt(point: Point, group: Communicator, stop: StopRequest, progress: boo
         claim.release()
 
 
-def _advance(point: Point, group: Communicator, stop: StopRequest, progress: bool) -> None:
+def _advance(point: Point, group: Communicator, stop: StopRequest, launch: Launch) -> None:
     from mpiswarm.simulation import resume_run, start_run
 
     overrides = group.by_root(lambda: _prepare(point))
     name = f"point {point.index} ({describe(point.values)})"
-    if progress and group.is_root:
+    if launch.progress and group.is_root:
         _say(f"{name} {'starts' if overrides is None else 'resumes'}")
     if overrides is None:
-        outcome = start_run(point.config, point.path, group, stop)
+        outcome = start_run(point.config, point.path, group, stop, observe=launch.observe)
     else:
-        outcome = resume_run(point.path, overrides, group, stop)
-    if progress and group.is_root:
+        outcome = resume_run(point.path, overrides, group, stop, observe=launch.observe)
+    if launch.progress and group.is_root:
         time = outcome.step * point.config.run.dt
         _say(f"{name} finished" if outcome.finished else f"{name} stopped at t = {time:g}")
 
@@ -192,14 +204,8 @@ def _prepare(point: Point) -> dict[str, Any] | None:
                 f"the start file {start} has changed since the sweep began; put the old one back"
             )
         return None
-    stored, wanted = to_dict(stored_config(point)), to_dict(point.config)
-    overrides = {}
-    for section, name in (key.split(".") for key in MACHINE_KEYS):
-        if stored[section][name] != wanted[section][name]:
-            overrides[f"{section}.{name}"] = wanted[section][name]
-    if stored["run"]["t_end"] < wanted["run"]["t_end"]:
-        overrides["run.t_end"] = wanted["run"]["t_end"]
-    return overrides
+    changes = differences(stored_config(point), point.config, (*MACHINE_KEYS, "run.t_end"))
+    return {key: new for key, old, new in changes if key != "run.t_end" or new > old}
 
 
 def _record_failure(point: Point, reason: str) -> None:
@@ -238,20 +244,6 @@ def _new_queue(point: Point) -> Path:
         return Path(tempfile.mkdtemp(prefix="queue-", dir=folder))
     except OSError as error:
         raise InputError(f"cannot write in {folder}: {error.strerror}; check the disk and quota") from None
-
-
-def _fair_size(todo: list[Point], ranks: int) -> int:
-    """Return one rank a point, or more where ranks would otherwise be left without work."""
-    size = ranks // len(todo)
-    for point in todo if size > 1 else ():
-        size = min(size, max_ranks(point.config), point.config.system.count // _PARTICLES_PER_SPARE_RANK)
-    return max(1, size)
-
-
-def _cost(config: Config) -> float:
-    """Return particle-steps, weighted by the neighbours of a uniform state."""
-    neighbours = math.pi * config.model.l_s**2 * config.system.density
-    return config.system.count * config.run.steps * (4 + neighbours)
 
 
 def _say(line: str) -> None:

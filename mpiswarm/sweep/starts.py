@@ -4,12 +4,13 @@ import hashlib
 import os
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
-from mpiswarm.config import Config
+from mpiswarm.config import GENERATED_STARTS, Config
 from mpiswarm.frame import Frame
 
 _PIECE = 2**20
@@ -42,6 +43,26 @@ def found(start: str, way: str, folder: Path) -> str:
     """Return where a start file is now that was at `start`, and at `way` from `folder`."""
     moved = os.path.normpath(Path(os.path.realpath(folder), way))
     return start if same_place(start, moved) or (is_there(start) and not is_there(moved)) else moved
+
+
+def settled(config: Config) -> Config:
+    """Return `config` with the n and the species of its start file, as its run file will have it."""
+    from mpiswarm.io.starts import completed, open_start
+
+    return config if config.system.initial in GENERATED_STARTS else completed(config, open_start(config))
+
+
+def with_species_of(config: Config, other: Config) -> Config:
+    """Return a stored `config` for comparing with `other`. Format 1 took no species from a start file."""
+    system = config.system
+    if (
+        system.species
+        or system.initial in GENERATED_STARTS
+        or system.n != other.system.n
+        or not other.system.species
+    ):
+        return config
+    return replace(config, system=replace(system, species=other.system.species))
 
 
 def digest(start: str, edges: tuple[float, float]) -> str:

@@ -127,9 +127,10 @@ def test_times_mean_what_they_mean_to_sbatch(text, limit):
     ("options", "message"),
     [
         (("-n", 100), "ranks or fewer"),
-        ((*SEEDS, "-n", 100), "tasks or fewer"),
+        ((*SEEDS, "-n", 1000), "tasks or fewer"),
         (("--vary", "system.box=80,4", "--array", "-n", 8), "system.box=4"),
         ((*SEEDS, "-n", 2, "--ranks-per-point", 3), "raise --tasks"),
+        ((*SEEDS, "--set", "run.tiles=[2,2]", "-n", 3), "run.tiles needs 4 ranks"),
         (("-n", 0), "--tasks must be"),
         (("-N", 2), "--tasks-per-node"),
         (("-N", 2, "-n", 3, "--tasks-per-node", 2), "makes 4 tasks"),

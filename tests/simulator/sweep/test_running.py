@@ -114,6 +114,23 @@ def test_a_stopped_sweep_resumes_to_the_same_bits(config, out, monkeypatch):
         assert_as_if_alone(point, config)
 
 
+def test_sigterm_reaches_the_earlier_handler_once_the_running_point_is_saved(config, out):
+    seen = []
+    earlier = signal.signal(signal.SIGTERM, lambda *_: seen.append(states(out)))
+    observe = {"signal": lambda frame: frame.step == 20 and bool(signal.raise_signal(signal.SIGTERM))}
+    try:
+        sweep = run_sweep(load_config(config), out, {"system.seed": [1, 2]}, observe=observe)
+    finally:
+        signal.signal(signal.SIGTERM, earlier)
+    assert seen == [["stopped", "pending"]] and sweep.points[0].status().time >= 0.2
+
+
+def test_a_function_that_raises_fails_its_point_alone(config, out):
+    observe = {"inverse": lambda frame: 1 / (frame.n + frame.step - 50)}
+    bad, good = run_sweep(load_config(config), out, {"system.n": [30, 60]}, observe=observe).points
+    assert good.state == "finished" and bad.state == "failed" and "division" in bad.status().error
+
+
 def test_a_failed_point_is_reported_while_the_others_go_on_and_is_tried_again(config, out, capsys):
     assert command("sweep", config, "-o", out, *GRID, "--part", "5/6") == 0
     (out / "points/00001.h5").write_text("=not a run")
