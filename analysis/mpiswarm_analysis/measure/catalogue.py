@@ -29,7 +29,8 @@ _CLUSTERS_LISTED = 1000
 # The height of g(r) in a bin with fewer pairs is mostly chance.
 _FEWEST_PAIRS = 100
 _ORDER_KEYS = (
-    "errors floors drifting independent_samples samples from to n box l_s species time point state error"
+    "errors floors drifting independent_samples samples from to n box l_s species time point state error "
+    "seeds seed_mean seed_error"
 )
 
 
@@ -73,7 +74,7 @@ def _order(source: Source, window: Window, workers: Workers, recompute: bool = F
         **{name: mean.mean for name, mean in means.items()},
         **{name: estimate.value for name, estimate in fluctuations.items()},
         "errors": {name: result.error for name, result in (means | fluctuations).items()},
-        "floors": summary.floors,
+        "floors": asdict(summary.floors) | {k: v for k, v in _species_floors(source).items() if k in means},
         "drifting": {name: mean.drifting for name, mean in means.items()},
         "independent_samples": {name: mean.independent_samples for name, mean in means.items()},
         "samples": summary.polar_order.samples,
@@ -90,6 +91,16 @@ def _order(source: Source, window: Window, workers: Workers, recompute: bool = F
         {name: f"errors.{name}" for name in (*ORDER_PARAMETERS, *fluctuations, *keys.values())},
         {"series": series, "summary": summary},
     )
+
+
+def _species_floors(source: Source) -> dict[str, float]:
+    counts = (source.run.config.system.species if source.run is not None else None) or {}
+    return {
+        f"{species}/{name}": floor
+        for species, count in counts.items()
+        if count
+        for name, floor in asdict(analysis.gas_floors(count, source.box, source.l_s)).items()
+    }
 
 
 def _phase(

@@ -28,6 +28,7 @@ from mpiswarm_analysis.space.arrays import FloatArray, IntArray
 from mpiswarm_analysis.space.periodic import Box, edges_of
 
 ORDER_PARAMETERS = ("polar_order", "spatial_order", "nematic_order")
+_OF_SPECIES = tuple(f"/{name}" for name in ORDER_PARAMETERS)
 _ROWS_AT_ONCE = 1 << 20
 _MOST_COMPONENTS = 64
 
@@ -163,7 +164,8 @@ def _recorded(source: Source) -> Observables | None:
 
 def _others(recorded: Observables) -> dict[str, FloatArray]:
     others = {}
-    for name, values in recorded.others.items():
+    # The user's own come before those of the species.
+    for name, values in sorted(recorded.others.items(), key=lambda item: item[0].endswith(_OF_SPECIES)):
         if values[0].size > _MOST_COMPONENTS:
             warnings.warn(
                 f"the observable {name} has {values[0].size} components, too many to list; read it with "

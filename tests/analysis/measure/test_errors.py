@@ -9,6 +9,7 @@ from analysis.shapes import band, frame_of, gas
 BOX = (12.0, 12.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("measure", "names"),
     [

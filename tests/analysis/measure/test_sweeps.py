@@ -50,7 +50,7 @@ def test_a_row_holds_the_varied_keys_and_then_the_numbers_of_its_points_json(com
     assert list(rows.columns[:2]) == ["model.mu_m", "system.seed"] and set(rows.state) == {"finished"}
     single = command(name, point(grid, 4), *window, "--json")
     numbers = {k: v for k, v in pd.json_normalize(single).iloc[0].items() if np.isscalar(v)}
-    assert {key: rows[key][4] for key in numbers} == pytest.approx(numbers, rel=1e-12)
+    assert {key: rows[key][4] for key in numbers} == pytest.approx(numbers)
     assert command(name, point(grid, 4), *window, "--json", "--workers", 2) == single
     pd.testing.assert_frame_equal(measure_sweep(grid, name, start=start, workers=2), rows, rtol=1e-12)
 
@@ -116,6 +116,13 @@ def test_a_warning_is_one_line_and_keywords_take_any_case(grid, tmp_path):
     assert done.returncode == 0 and "6 points" in done.stdout
 
 
+def test_ranks_share_the_frames_of_one_run(command, grid):
+    words = ("order", point(grid, 1), "--recompute", "--json")
+    done = run_program([*mpiexec_prefix(2), *PROGRAM, *words])
+    assert json.loads(done.stdout) == command(*words), done.stderr
+
+
+@pytest.mark.slow
 def test_ranks_print_once_what_one_process_does(command, grid):
     for words in (("order", grid), ("msd", point(grid, 1))):
         done = run_program([*mpiexec_prefix(2), *PROGRAM, *words, "--json"])

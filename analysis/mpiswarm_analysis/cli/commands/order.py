@@ -33,7 +33,7 @@ def _picture(found: Findings) -> Any:
 
 
 def _lines(found: Findings, source: Source) -> list[str]:
-    summary = found.results["summary"]
+    summary, floors = found.results["summary"], found.values["floors"]
     samples = summary.polar_order.samples
     width = max([15, *map(len, summary.others)]) + 2
 
@@ -50,7 +50,8 @@ def _lines(found: Findings, source: Source) -> list[str]:
         lines.append(line("susceptibility", with_error(chi.value, chi.error), "0.215"))
         lines.append(line("Binder cumulant", with_error(binder.value, binder.error), "0.333"))
     for name, mean in summary.others.items():
-        lines.append(line(name, with_error(mean.mean, mean.error), "", _remark(mean)))
+        floor = f"{floors[name]:.3g}" if name in floors else ""
+        lines.append(line(name, with_error(mean.mean, mean.error), floor, _remark(mean)))
     return lines
 
 
