@@ -1,9 +1,9 @@
-"""Project strong scaling to 4,096 ranks, from what one slab costs here and from stated network figures.
+"""Project strong scaling to 4,096 ranks, from what one rank's tile costs here and from stated network figures.
 
-    python benchmarks/projection.py [--latency 2e-6] [--bandwidth 2e9] [--plot FILE.png]
+    python benchmarks/projection.py [--latency 2e-6] [--bandwidth 2e9] [--check RANKS ...]
 
-Measured: the compute time of one rank's slab of each width, with its ghosts, and the bytes and messages of a
-real run on 2 ranks. Assumed: the network, an even gas, no overlap of messages with work, and no output.
+Measured: the compute time of each tile, with its ghosts. Counted: messages, bytes and ghosts, which --check
+holds against real runs. Assumed: the network, an even gas, no overlap of messages with work, and no output.
 """
 
 import argparse
@@ -15,86 +15,100 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
-from timing import DENSITY, TWO_RANKS, Workload, processor, run_mpiswarm
+from timing import DENSITY, DT, MPIEXEC, Workload, processor, run_mpiswarm
 
 import mpiswarm
-from mpiswarm.engine.geometry import NARROWEST_SLAB, Geometry
+from mpiswarm.engine.geometry import Geometry
+from mpiswarm.engine.tiling import choose_tiles
 
-WIDTHS = (2.05, 3.0, 5.0, 10.0, 20.0, 50.0, 200.0)
-SIZES = (10**6, 10**7, 10**8, 10**9, 4 * 10**9)
+SIZES = (10**6, 10**7, 10**8)
 RANKS = (64, 256, 1024, 4096)
-_HEIGHT = 4000.0
-_ROUNDS = 25
+_REFERENCE = 10**6
+_ROUNDS = 11
 
 
 @dataclass(frozen=True)
-class Costs:
-    """Nanoseconds per particle-step at each of `WIDTHS`, and what a rank sends in a step."""
+class Share:
+    """One rank's part of a gas: its tile's sides, its ghosts, and what it sends and reduces in a step."""
 
-    compute: list[float]
+    tiles: tuple[int, int]
+    sides: tuple[float, float]
+    ghosts: float
     messages: float
-    bytes_per_length: float
+    bytes_sent: float
     reductions: float
 
-    def efficiency(self, n: float, ranks: int, latency: float, bandwidth: float) -> float:
-        """Return the time of the widest slabs' arithmetic over the projected time, or NaN if none fit."""
-        side = math.sqrt(n / DENSITY)
-        if (width := side / ranks) < NARROWEST_SLAB:
-            return math.nan
-        # The ghosts add a cost ∝ 1 / width. Slabs under 2 l_s cannot be run alone, and are extrapolated.
-        slope = np.polyfit(1 / np.array(WIDTHS), self.compute, 1)[0]
-        ns = np.interp(width, WIDTHS, self.compute) + slope * max(0.0, 1 / width - 1 / WIDTHS[0])
-        waits = latency * (self.messages + self.reductions * 2 * math.log2(ranks))
-        step = 1e-9 * ns * n / ranks + waits + self.bytes_per_length * side / bandwidth
-        return float(1e-9 * self.compute[-1] * n / ranks / step)
+
+def gas(n: int, steps: int = 0) -> Workload:
+    return Workload(n, math.sqrt(n / DENSITY), steps)
 
 
-def lone_slab(width: float) -> mpiswarm.Simulation:
-    """Return one process's box, `width` wide. It is its own neighbour, so it has a rank's ghosts."""
-    config = Workload(round(DENSITY * width * _HEIGHT), (width, _HEIGHT), 0).config
+def share_of(n: int, ranks: int) -> Share:
+    """Count what a rank of the default grid does."""
+    config = gas(n).config
+    geometry, tiles = Geometry.of(config), choose_tiles(config, ranks)
+    reach, lists = geometry.reach, 1 / geometry.lifetime
+    width, height = geometry.lx / tiles[0], geometry.ly / tiles[1]
+    ghosts = messages = sent = 0.0
+    for count, edge, corners in ((tiles[0], height, 2 * reach), (tiles[1], width, 0.0)):
+        band = 2 * DENSITY * reach * (edge + corners)
+        ghosts += band
+        if count > 1:
+            # Angles in each step but the first of a list; then rows, and the particles that have crossed.
+            leavers = 2 * DENSITY * edge * config.model.s0 * DT / math.pi
+            messages += min(count - 1, 2) * (1 - lists) + 4 * lists + 2 * 0.01
+            sent += band * (8 * (1 - lists) + 32 * lists) + 48 * leavers
+    reductions = 1.125 * lists + 0.01  # each list, every eighth for the balance, and the order
+    return Share(tiles, (width, height), ghosts, messages, sent, reductions)
+
+
+def lone_tile(width: float, height: float) -> mpiswarm.Simulation:
+    """Return one process's box. It is its own neighbour, so it has a rank's ghosts."""
+    config = Workload(round(DENSITY * width * height), (width, height), 0).config
     usual = Geometry.of(config)
-    # Left to itself, a run would lay its slab the other way.
-    with patch.object(Geometry, "of", lambda _: replace(usual, mirrored=False, lx=usual.ly, ly=usual.lx)):
+    # Left to itself, a run would lay a tall box the other way.
+    upright = replace(usual, mirrored=False, lx=usual.ly, ly=usual.lx) if usual.mirrored else usual
+    with patch.object(Geometry, "of", lambda _: upright):
         return mpiswarm.Simulation(config)
 
 
-def slab_costs(lifetime: int) -> list[float]:
-    """Time the widths in turn and take each one's median, so that a slow spell touches all alike."""
-    slabs = [lone_slab(width) for width in WIDTHS]
-    times = np.empty((_ROUNDS, len(slabs)))
+def tile_costs(shares: list[Share]) -> list[float]:
+    """Return nanoseconds per particle-step. The tiles take turns, so that a slow spell touches all alike."""
+    tiles = [lone_tile(*share.sides) for share in shares]
+    lifetime, times = Geometry.of(tiles[0].config).lifetime, np.empty((_ROUNDS, len(tiles)))
     for turn, which in np.ndindex(times.shape):
-        n = slabs[which].config.system.count
-        steps, began = lifetime * math.ceil(1e7 / n / lifetime), time.perf_counter()
-        slabs[which].advance(steps)
+        n = tiles[which].config.system.count
+        steps, began = lifetime * math.ceil(5e6 / n / lifetime), time.perf_counter()
+        tiles[which].advance(steps)
         times[turn, which] = 1e9 * (time.perf_counter() - began) / (n * steps)
     return list(np.median(times, axis=0))
 
 
-def measure() -> Costs:
-    work = Workload(100_000, 200.0, 2900)
+def project(latency: float, bandwidth: float) -> None:
+    cases = [(n, ranks) for n in SIZES for ranks in RANKS]
+    shares = [share_of(*case) for case in cases]
+    reference, *costs = tile_costs([share_of(_REFERENCE, 1), *shares])
+    print(f"{processor()}: one rank with {_REFERENCE:,} particles takes {reference:.1f} ns per particle-step")
+    print(f"Projected at {latency:g} s a message and {bandwidth:g} bytes/s")
+    print(f"{'N':>6} {'ranks':>6} {'tiles':>10} {'ns':>6} {'messages':>9} {'bytes':>7} {'efficiency':>11}")
+    for (n, ranks), share, ns in zip(cases, shares, costs, strict=True):
+        waits = latency * (share.messages + share.reductions * 2 * math.log2(ranks))
+        step = 1e-9 * ns * n / ranks + waits + share.bytes_sent / bandwidth
+        print(
+            f"{n:6.0e} {ranks:6} {'{} x {}'.format(*share.tiles):>10} {ns:6.1f} {share.messages:9.2f} "
+            f"{share.bytes_sent:7.0f} {1e-9 * reference * n / ranks / step:11.0%}"
+        )
+
+
+def check(ranks: int) -> None:
+    """Print the counts beside those of a real run, whose ranks may outnumber the cores."""
+    work = gas(1000 * ranks, 290)
+    share = share_of(work.n, ranks)
     with tempfile.TemporaryDirectory() as scratch:
-        cost = run_mpiswarm(work, Path(scratch), TWO_RANKS)
-    lifetime = Geometry.of(work.config).lifetime
-    return Costs(
-        compute=slab_costs(lifetime),
-        messages=cost["messages"] / work.steps,
-        bytes_per_length=cost["bytes_sent"] / work.steps / 200.0,
-        reductions=1.125 / lifetime + 0.01,  # each rebuild, every eighth for the balance, and the order
-    )
-
-
-def plot(costs: Costs, latency: float, bandwidth: float, path: Path) -> None:
-    from mpiswarm_analysis.plots.style import new_figure, save
-
-    figure, (ax,) = new_figure(size=(7.5, 3.6))
-    ranks = np.geomspace(2, 4096, 100).round().astype(int).tolist()
-    for n in SIZES:
-        ax.plot(ranks, [costs.efficiency(n, p, latency, bandwidth) for p in ranks], label=f"$N$ = {n:,}")
-    ax.set_xscale("log", base=2)
-    ax.set_xticks([4, 16, *RANKS], [f"{p:,}" for p in (4, 16, *RANKS)])
-    ax.set(xlabel="ranks", ylabel="efficiency", ylim=(0, 1.05), title="Projected, not measured")
-    ax.legend(frameon=False, fontsize=8, loc="lower left")
-    save(figure, path, 110)
+        real = run_mpiswarm(work, Path(scratch), (MPIEXEC, "-n", str(ranks)))
+    print(f"{work.n} particles on {ranks} ranks, tiles {real['tiles']}: counted, and measured")
+    for name, per in (("messages", work.steps), ("bytes_sent", work.steps), ("ghosts", 1)):
+        print(f"  {name:<11}{getattr(share, name):9.2f}{real[name] / per:9.2f}")
 
 
 def main() -> None:
@@ -103,22 +117,12 @@ def main() -> None:
     )
     parser.add_argument("--latency", type=float, default=2e-6, help="seconds for a message (default 2e-6)")
     parser.add_argument("--bandwidth", type=float, default=2e9, help="bytes a second and rank (default 2e9)")
-    parser.add_argument("--plot", type=Path, metavar="FILE.png")
+    parser.add_argument("--check", type=int, nargs="+", metavar="RANKS", help="only check the counts")
     args = parser.parse_args()
-    costs = measure()
-    print(f"Measured on {processor()}")
-    for width, ns in zip(WIDTHS, costs.compute, strict=True):
-        print(f"  slab {width:>5g} l_s wide: {ns:5.1f} ns per particle-step")
-    print(
-        f"  a rank's step: {costs.messages:.2f} messages, {costs.bytes_per_length:.0f} bytes per l_s of side"
-    )
-    print(f"Projected efficiency at {args.latency:g} s a message and {args.bandwidth:g} bytes/s")
-    print(f"{'N':>10}", *(f"{ranks:>6}" for ranks in RANKS))
-    for n in SIZES:
-        shares = (costs.efficiency(n, ranks, args.latency, args.bandwidth) for ranks in RANKS)
-        print(f"{n:>10.0e}", *(f"{'-' if math.isnan(x) else f'{x:.0%}':>6}" for x in shares))
-    if args.plot:
-        plot(costs, args.latency, args.bandwidth, args.plot)
+    for ranks in args.check or ():
+        check(ranks)
+    if not args.check:
+        project(args.latency, args.bandwidth)
 
 
 if __name__ == "__main__":

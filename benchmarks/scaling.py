@@ -19,7 +19,7 @@ from pathlib import Path
 
 from timing import DENSITY, MPIEXEC, Workload, run_mpiswarm
 
-from mpiswarm.engine.limits import max_ranks
+from mpiswarm.engine.tiling import usable_ranks
 
 _PARTS = ("forces", "lists", "exchange", "output")
 _COLUMNS = ("scaling", "ranks", "n", "slab_width", "seconds", "efficiency", *_PARTS, "imbalance")
@@ -37,13 +37,13 @@ def measure(args: argparse.Namespace, folder: Path) -> Iterator[tuple[object, ..
         alone = None
         for ranks in counts:
             work = gas(args.particles if scaling == "strong" else args.per_rank * ranks, args.steps)
-            if ranks > max_ranks(work.config):
-                print(f"{scaling} scaling ends: {ranks} slabs do not fit the box", file=sys.stderr)
+            if ranks != usable_ranks(work.config, ranks):
+                print(f"{scaling} scaling ends: {ranks} tiles do not fit the box", file=sys.stderr)
                 break
             cost = run_mpiswarm(work, folder, [*args.launcher, "-n", str(ranks)])
             alone = alone or cost["ns"]
             shares = (cost[part] / cost["seconds"] for part in _PARTS)
-            width = work.config.system.edges[0] / ranks
+            width = work.config.system.edges[0] / cost["tiles"][0]
             numbers = (width, cost["seconds"], alone / (ranks * cost["ns"]), *shares, cost["imbalance"])
             yield scaling, ranks, work.n, *(round(number, 3) for number in numbers)
 

@@ -1,9 +1,9 @@
 """Time `mpiswarm run` beside LAMMPS and baseline.c, and print the ratios. Run nothing else meanwhile.
 
-    python benchmarks/speed.py --lammps PATH/TO/lmp [--rounds 3] [--save FILE.json] [--plot FILE.png]
+    python benchmarks/speed.py --lammps PATH/TO/lmp [--rounds 3] [--only PART ...] [--save FILE.json]
 
 A round runs every program once, with the two sides of each ratio close together in time. A figure is the
-median of its rounds. It needs a C compiler, two cores and 2 GB, and takes about four minutes a round.
+median of its rounds. It needs a C compiler, two cores and 2 GB, and takes about five minutes a round.
 """
 
 import argparse
@@ -14,9 +14,11 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from random import random
 from statistics import median
 
-from timing import TWO_RANKS, Workload, processor, run_baseline, run_lammps, run_mpiswarm
+from mpiswarm.kernels.vectors.processor import instruction_set
+from timing import AS_AVX2, TWO_RANKS, Workload, processor, run_baseline, run_lammps, run_mpiswarm
 
 FRAMES = Path(__file__).parents[1] / "tests" / "data" / "frames"
 GASES = {
@@ -40,62 +42,96 @@ VARIANTS = {
 PEER_SHARE = 0.1
 
 
-def one_round(lammps: Path, folder: Path) -> Iterator[tuple[str, float]]:
-    """Yield each figure's name and value."""
-    for name, work in (GASES | STATES).items():
-        peers = work if work.start else replace(work, steps=round(PEER_SHARE * work.steps))
-        times = {} if work.start else {"LAMMPS": run_lammps(peers, lammps)}
+Figures = Iterator[tuple[str, float]]
+
+
+def _three(value: float) -> dict[str, dict[str, float]]:
+    """Return nine slightly different values, so that the gas stays the same gas."""
+    return {a: {b: value + 1e-3 * (3 * i + j) for j, b in enumerate("abc")} for i, a in enumerate("abc")}
+
+
+_TYPED = {f"model.{name}": None for name in ("l_c", "mu_r", "mu_a", "mu_m")}
+_ALIGNING = {**_TYPED, "model.torque": "g * sin(theta)", "model.parameters.g": 0.01}
+_SPECIES = {"system.species": {"a": 2000, "b": 1000, "c": 1000}, "model.s0": {"a": 0.25, "b": 0.249, "c": 0.248}}
+_PAPER = "where(r < l_c, -mu_r, where(v > 0, mu_m, mu_a) * abs(v)) * sin(alpha) / s0"
+LAWS = {
+    "the paper's law as a formula": {
+        **_TYPED,
+        "model.torque": _PAPER,
+        "model.parameters": {"l_c": 0.2, "mu_r": 5, "mu_a": -0.3, "mu_m": 0},
+    },
+    "g * sin(theta)": _ALIGNING,
+    "three species": {**_SPECIES, "model.mu_r": _three(5), "model.mu_a": _three(-0.3), "model.mu_m": _three(0)},
+    "a schedule": {"model.mu_a": {"t": [0, 300], "value": [-0.31, -0.29]}},
+}
+
+
+def against_lammps(args: argparse.Namespace, folder: Path) -> Figures:
+    """One core against LAMMPS, and beside that single precision and a second rank."""
+    for name, work in GASES.items():
+        peer = run_lammps(replace(work, steps=round(PEER_SHARE * work.steps)), args.lammps)
         cost = run_mpiswarm(work, folder)
-        times["baseline.c"] = run_baseline(peers, folder)
+        yield f"{name}: LAMMPS, ns", peer
         yield f"{name}: mpiswarm, ns", cost["ns"]
-        for peer, ns in times.items():
-            yield f"{name}: {peer}, ns", ns
-            yield f"{name}: times as fast as {peer}", ns / cost["ns"]
-        if name in ("sparse", "large"):
-            yield (
-                f"{name}: efficiency on 2 ranks",
-                cost["ns"] / (2 * run_mpiswarm(work, folder, TWO_RANKS)["ns"]),
-            )
+        yield f"{name}: times as fast as LAMMPS, {instruction_set()}", peer / cost["ns"]
+        if instruction_set() == "AVX-512":
+            yield f"{name}: times as fast as LAMMPS, AVX2", peer / run_mpiswarm(work, folder, AS_AVX2)["ns"]
+        if name != "large":
+            single = run_mpiswarm(replace(work, changes={"run.precision": "float32"}), folder)
+            yield f"{name}: float32 times as fast as float64", cost["ns"] / single["ns"]
+        if name != "dense":
+            yield f"{name}: efficiency on 2 ranks", cost["ns"] / (2 * run_mpiswarm(work, folder, TWO_RANKS)["ns"])
         if name == "sparse":
             yield "sparse: share of pair lists", cost["lists"] / cost["seconds"]
             yield "sparse: share of output", cost["output"] / cost["seconds"]
-            for variant, changes in VARIANTS.items():
-                other = run_mpiswarm(replace(work, changes=changes), folder)
-                yield f"{variant}: cost over plain", other["ns"] / cost["ns"]
-    yield from _large_runs(folder)
-    began = time.perf_counter()
-    run_mpiswarm(replace(GASES["sparse"], steps=1), folder)
-    yield "warm start to exit, s", time.perf_counter() - began
 
 
-def _large_runs(folder: Path) -> Iterator[tuple[str, float]]:
+def against_c(args: argparse.Namespace, folder: Path) -> Figures:
+    """One core against the same model in plain C."""
+    for name, work in (GASES | STATES).items():
+        peer = run_baseline(work if work.start else replace(work, steps=round(PEER_SHARE * work.steps)), folder)
+        yield f"{name}: baseline.c, ns", peer
+        yield f"{name}: times as fast as baseline.c", peer / run_mpiswarm(work, folder)["ns"]
+
+
+def laws(args: argparse.Namespace, folder: Path) -> Figures:
+    """The cost of each kind of law over the built-in one's, which runs before and after it."""
+    for base, cases in (("dense", LAWS), ("sparse", VARIANTS)):
+        work = replace(GASES[base], steps=GASES[base].steps // 3)
+        before = run_mpiswarm(work, folder)["ns"]
+        for name, changes in cases.items():
+            ns, after = run_mpiswarm(replace(work, changes=changes), folder)["ns"], run_mpiswarm(work, folder)["ns"]
+            yield f"{base}, {name}: cost over plain", 2 * ns / (before + after)
+            before = after
+        if args.earlier:
+            earlier = run_mpiswarm(work, folder, ("env", f"PYTHONPATH={args.earlier}"))["ns"]
+            yield f"{base}: cost over the earlier release", before / earlier
+
+
+def starting(args: argparse.Namespace, folder: Path) -> Figures:
+    """A run of one step, with a warm cache and with a formula that has never been compiled."""
+    new = {**LAWS["the paper's law as a formula"], "model.torque": f"{_PAPER} + {random():.17f} * sin(theta)"}
+    for name, changes in {"warm start to exit, s": {}, "the same with a new formula, s": new}.items():
+        began = time.perf_counter()
+        run_mpiswarm(replace(GASES["sparse"], steps=1, changes=changes), folder)
+        yield name, time.perf_counter() - began
+
+
+def large(args: argparse.Namespace, folder: Path) -> Figures:
     """Both sizes take the same steps and write the same frames."""
     small = replace(GASES["large"], steps=290)
-    large = replace(small, n=10 * small.n, box=small.box * 10**0.5)
-    before, after = run_mpiswarm(small, folder), run_mpiswarm(large, folder)
+    huge = replace(small, n=10 * small.n, box=small.box * 10**0.5)
+    before, after = run_mpiswarm(small, folder), run_mpiswarm(huge, folder)
     yield "N = 1e7: cost over N = 1e6", after["ns"] / before["ns"]
-    yield "bytes per added particle", (after["peak_memory"] - before["peak_memory"]) / (large.n - small.n)
+    yield "bytes per added particle", (after["peak_memory"] - before["peak_memory"]) / (huge.n - small.n)
+    mixtures = (replace(w, steps=30, changes={"system.species": {"a": w.n // 2, "b": w.n // 2}}) for w in (small, huge))
+    low, high = (run_mpiswarm(work, folder)["peak_memory"] for work in mixtures)
+    yield "bytes per added particle, with species", (high - low) / (huge.n - small.n)
     long = run_mpiswarm(replace(small, steps=2500), folder)
     yield "large: share of output", long["output"] / long["seconds"]
 
 
-def plot(figures: dict[str, list[float]], path: Path) -> None:
-    """Draw the time of each program on each workload."""
-    from mpiswarm_analysis.plots.style import COLOURS, new_figure, save
-
-    figure, (ax,) = new_figure(size=(7.5, 3.8))
-    names = list(GASES | STATES)
-    for place, program in enumerate(("mpiswarm", "baseline.c", "LAMMPS")):
-        keys = {row: key for row, name in enumerate(names) if (key := f"{name}: {program}, ns") in figures}
-        rows, times = [row + 0.27 * place for row in keys], [median(figures[key]) for key in keys.values()]
-        bars = ax.barh(rows, times, 0.25, color=COLOURS[place], label=program)
-        ax.bar_label(bars, fmt="%.0f", padding=2, fontsize=8)
-    ax.set_yticks([row + 0.2 for row in range(len(names))], names)
-    ax.set_xlabel("nanoseconds per particle-step on one core")
-    ax.invert_yaxis()
-    ax.margins(x=0.08)
-    ax.legend(frameon=False, loc="upper right")
-    save(figure, path, 110)
+PARTS = {"lammps": against_lammps, "c": against_c, "laws": laws, "start": starting, "large": large}
 
 
 def main() -> None:
@@ -105,22 +141,22 @@ def main() -> None:
     parser.add_argument("--lammps", type=Path, required=True, help="the lmp of `pip install 'lammps[mpi]'`")
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--save", type=Path, metavar="FILE.json", help="keep every round's figures")
-    parser.add_argument("--plot", type=Path, metavar="FILE.png")
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
+    parser.add_argument("--earlier", type=Path, metavar="FOLDER", help="a checkout of a release to compare with")
     args = parser.parse_args()
     figures: dict[str, list[float]] = {}
     with tempfile.TemporaryDirectory() as scratch:
         run_mpiswarm(replace(GASES["sparse"], steps=100), Path(scratch))  # compiles
         for number in range(args.rounds):
             print(f"round {number + 1} of {args.rounds}", file=sys.stderr)
-            for name, value in one_round(args.lammps, Path(scratch)):
-                figures.setdefault(name, []).append(value)
+            for part in args.only:
+                for name, value in PARTS[part](args, Path(scratch)):
+                    figures.setdefault(name, []).append(value)
     print(f"{processor()}; median (least to most) of {args.rounds} round(s)")
     for name, values in figures.items():
-        print(f"{name:<46}{median(values):>8.3g}  ({min(values):.3g} to {max(values):.3g})")
+        print(f"{name:<56}{median(values):>8.3g}  ({min(values):.3g} to {max(values):.3g})")
     if args.save:
         args.save.write_text(json.dumps({"processor": processor(), "figures": figures}, indent=1))
-    if args.plot:
-        plot(figures, args.plot)
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ from typing import Any
 from mpiswarm import Config, load_config
 from mpiswarm.config import as_text
 from mpiswarm.config.presets import preset_path
+from mpiswarm.kernels.vectors.processor import instruction_set
 
 PEERS = Path(__file__).parent / "peers"
 PRESET = preset_path("flock")
@@ -21,6 +22,9 @@ DT = 0.01
 DENSITY = 2.5
 MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
 TWO_RANKS = (MPIEXEC, "-n", "2")
+_AVX2 = "+64bit,+avx,+avx2,+bmi,+bmi2,+cx16,+f16c,+fma,+lzcnt,+movbe,+popcnt,+sse4.2"
+AS_AVX2 = ("env", "NUMBA_CPU_NAME=haswell", f"NUMBA_CPU_FEATURES={_AVX2}")
+"""A launcher under which the kernels are compiled for AVX2, whatever else the processor has."""
 
 
 @dataclass(frozen=True)
@@ -85,12 +89,12 @@ def run_baseline(work: Workload, folder: Path) -> float:
 
 
 def processor() -> str:
-    """Return the processor's name, as the system and as numba know it."""
+    """Return the processor's name, as the system and as LLVM know it, and its vector instructions."""
     from llvmlite.binding import get_host_cpu_name
 
     listing = Path("/proc/cpuinfo")
     names = re.findall(r"model name\s*: (.*)", listing.read_text()) if listing.exists() else []
-    return f"{names[0] if names else platform.processor()} ({get_host_cpu_name()})"
+    return f"{names[0] if names else platform.processor()} ({get_host_cpu_name()}, {instruction_set()})"
 
 
 def _output(command: Sequence[object]) -> str:

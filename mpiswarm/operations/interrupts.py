@@ -1,5 +1,6 @@
 """Ctrl-C for a swarm in memory: held back until every rank can stop at the same step."""
 
+import math
 import signal
 import threading
 import time
@@ -19,7 +20,8 @@ if TYPE_CHECKING:
 _PATIENCE = 2.0
 """Seconds after which a Ctrl-C that was held back between calls interrupts anyway, as a second one does."""
 _LATENESS = 5.0
-"""For so many seconds after it was stopped by another rank's Ctrl-C, a rank takes its own for the same."""
+"""For so many seconds after it was stopped by another rank's Ctrl-C, a rank takes its own for the same.
+In case it was a new one, it still ends a call that goes on for `_PATIENCE` more."""
 
 
 class _Interrupts:
@@ -34,7 +36,7 @@ class _Interrupts:
         self._earlier: Any = None
         self._depth = 0
         self._pending_since: float | None = None
-        self._expected_until = 0.0
+        self._expected_until, self._doubted_until = 0.0, math.inf
         self._raised_alone = False
 
     @contextmanager
@@ -44,6 +46,7 @@ class _Interrupts:
         if main and (handler := signal.getsignal(signal.SIGINT)) != self._note and callable(handler):
             self._earlier = signal.signal(signal.SIGINT, self._note)
         self._depth += main
+        self._doubted_until = math.inf
         try:
             self._agree(team)
             yield
@@ -54,6 +57,8 @@ class _Interrupts:
                 self._restore()
 
     def wish(self, domain: "Domain | None" = None) -> int:
+        if time.monotonic() > self._doubted_until:
+            self._pending_since, self._doubted_until = time.monotonic(), math.inf
         return self._pending_since is not None and threading.current_thread() is threading.main_thread()
 
     def grant(self, domain: "Domain", wish: int) -> str | None:
@@ -74,7 +79,7 @@ class _Interrupts:
     def _note(self, number: int, frame: FrameType | None) -> None:
         now = time.monotonic()
         if now < self._expected_until:
-            self._expected_until = 0.0
+            self._expected_until, self._doubted_until = 0.0, now + _PATIENCE
         elif not self._depth and not self.holders:
             self._pending_since = now
             self._restore()

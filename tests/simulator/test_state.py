@@ -149,6 +149,7 @@ def test_ctrl_c_stops_all_ranks_at_one_step_whenever_it_reaches_each(tmp_path):
                     simulation.advance(3)
                     reach("between")
             except KeyboardInterrupt:
+                reach("between")
                 reach("after")
             assert len(set(comm.allgather(simulation.step))) == 1
             moment = None
