@@ -1,4 +1,4 @@
-"""Project strong scaling to 4,096 ranks, from what one rank's tile costs here and from stated network figures.
+"""Project strong scaling to 4,096 ranks, from what one tile costs here and from stated network figures.
 
     python benchmarks/projection.py [--latency 2e-6] [--bandwidth 2e9] [--check RANKS ...]
 

@@ -17,8 +17,9 @@ from pathlib import Path
 from random import random
 from statistics import median
 
-from mpiswarm.kernels.vectors.processor import instruction_set
 from timing import AS_AVX2, TWO_RANKS, Workload, processor, run_baseline, run_lammps, run_mpiswarm
+
+from mpiswarm.kernels.vectors.processor import instruction_set
 
 FRAMES = Path(__file__).parents[1] / "tests" / "data" / "frames"
 GASES = {
@@ -52,7 +53,10 @@ def _three(value: float) -> dict[str, dict[str, float]]:
 
 _TYPED = {f"model.{name}": None for name in ("l_c", "mu_r", "mu_a", "mu_m")}
 _ALIGNING = {**_TYPED, "model.torque": "g * sin(theta)", "model.parameters.g": 0.01}
-_SPECIES = {"system.species": {"a": 2000, "b": 1000, "c": 1000}, "model.s0": {"a": 0.25, "b": 0.249, "c": 0.248}}
+_SPECIES = {
+    "system.species": {"a": 2000, "b": 1000, "c": 1000},
+    "model.s0": {"a": 0.25, "b": 0.249, "c": 0.248},
+}
 _PAPER = "where(r < l_c, -mu_r, where(v > 0, mu_m, mu_a) * abs(v)) * sin(alpha) / s0"
 LAWS = {
     "the paper's law as a formula": {
@@ -61,7 +65,12 @@ LAWS = {
         "model.parameters": {"l_c": 0.2, "mu_r": 5, "mu_a": -0.3, "mu_m": 0},
     },
     "g * sin(theta)": _ALIGNING,
-    "three species": {**_SPECIES, "model.mu_r": _three(5), "model.mu_a": _three(-0.3), "model.mu_m": _three(0)},
+    "three species": {
+        **_SPECIES,
+        "model.mu_r": _three(5),
+        "model.mu_a": _three(-0.3),
+        "model.mu_m": _three(0),
+    },
     "a schedule": {"model.mu_a": {"t": [0, 300], "value": [-0.31, -0.29]}},
 }
 
@@ -80,7 +89,10 @@ def against_lammps(args: argparse.Namespace, folder: Path) -> Figures:
             single = run_mpiswarm(replace(work, changes={"run.precision": "float32"}), folder)
             yield f"{name}: float32 times as fast as float64", cost["ns"] / single["ns"]
         if name != "dense":
-            yield f"{name}: efficiency on 2 ranks", cost["ns"] / (2 * run_mpiswarm(work, folder, TWO_RANKS)["ns"])
+            yield (
+                f"{name}: efficiency on 2 ranks",
+                cost["ns"] / (2 * run_mpiswarm(work, folder, TWO_RANKS)["ns"]),
+            )
         if name == "sparse":
             yield "sparse: share of pair lists", cost["lists"] / cost["seconds"]
             yield "sparse: share of output", cost["output"] / cost["seconds"]
@@ -89,7 +101,9 @@ def against_lammps(args: argparse.Namespace, folder: Path) -> Figures:
 def against_c(args: argparse.Namespace, folder: Path) -> Figures:
     """One core against the same model in plain C."""
     for name, work in (GASES | STATES).items():
-        peer = run_baseline(work if work.start else replace(work, steps=round(PEER_SHARE * work.steps)), folder)
+        peer = run_baseline(
+            work if work.start else replace(work, steps=round(PEER_SHARE * work.steps)), folder
+        )
         yield f"{name}: baseline.c, ns", peer
         yield f"{name}: times as fast as baseline.c", peer / run_mpiswarm(work, folder)["ns"]
 
@@ -100,7 +114,10 @@ def laws(args: argparse.Namespace, folder: Path) -> Figures:
         work = replace(GASES[base], steps=GASES[base].steps // 3)
         before = run_mpiswarm(work, folder)["ns"]
         for name, changes in cases.items():
-            ns, after = run_mpiswarm(replace(work, changes=changes), folder)["ns"], run_mpiswarm(work, folder)["ns"]
+            ns, after = (
+                run_mpiswarm(replace(work, changes=changes), folder)["ns"],
+                run_mpiswarm(work, folder)["ns"],
+            )
             yield f"{base}, {name}: cost over plain", 2 * ns / (before + after)
             before = after
         if args.earlier:
@@ -124,7 +141,10 @@ def large(args: argparse.Namespace, folder: Path) -> Figures:
     before, after = run_mpiswarm(small, folder), run_mpiswarm(huge, folder)
     yield "N = 1e7: cost over N = 1e6", after["ns"] / before["ns"]
     yield "bytes per added particle", (after["peak_memory"] - before["peak_memory"]) / (huge.n - small.n)
-    mixtures = (replace(w, steps=30, changes={"system.species": {"a": w.n // 2, "b": w.n // 2}}) for w in (small, huge))
+    mixtures = (
+        replace(w, steps=30, changes={"system.species": {"a": w.n // 2, "b": w.n // 2}})
+        for w in (small, huge)
+    )
     low, high = (run_mpiswarm(work, folder)["peak_memory"] for work in mixtures)
     yield "bytes per added particle, with species", (high - low) / (huge.n - small.n)
     long = run_mpiswarm(replace(small, steps=2500), folder)
@@ -142,7 +162,9 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--save", type=Path, metavar="FILE.json", help="keep every round's figures")
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
-    parser.add_argument("--earlier", type=Path, metavar="FOLDER", help="a checkout of a release to compare with")
+    parser.add_argument(
+        "--earlier", type=Path, metavar="FOLDER", help="a checkout of a release to compare with"
+    )
     args = parser.parse_args()
     figures: dict[str, list[float]] = {}
     with tempfile.TemporaryDirectory() as scratch:

@@ -254,4 +254,4 @@ def _in_memory(simulation: Simulation, progress: bool, stop: StopRequest, observ
         series = team.by_root(
             lambda: {"observables": memory.observables(config), "tracked": memory.tracks(config)}
         )
-    return Result(outcome, None, frame=simulation.frame(), **series)
+    return Result(outcome, None, {"frame": simulation.frame(), **series})

@@ -45,7 +45,11 @@ def names():
             value, path = getattr(module, name), f"{module.__name__}.{name}"
             found[path] = arguments(value)
             if inspect.isclass(value) and not issubclass(value, BaseException):
-                fields = [field.name for field in dataclasses.fields(value)] if dataclasses.is_dataclass(value) else []
+                fields = (
+                    [field.name for field in dataclasses.fields(value)]
+                    if dataclasses.is_dataclass(value)
+                    else []
+                )
                 for member in {*fields, *(member for member in dir(value) if not member.startswith("_"))}:
                     found[f"{path}.{member}"] = arguments(getattr(value, member, None))
     return found
@@ -65,7 +69,9 @@ def flags():
     for package in ("mpiswarm", "mpiswarm_analysis"):
         for command in re.findall(r"^ {2,4}([a-z][a-z-]+) {2,}", printed(f"{package} --help"), re.M):
             options = re.findall(r"^  (-\S.*?)(?:  |$)", printed(f"{package} {command} --help"), re.M)
-            found[f"{package} {command}"] = sorted(set(re.findall(r"(?<!\S)--?[A-Za-z][\w-]*", " ".join(options))))
+            found[f"{package} {command}"] = sorted(
+                set(re.findall(r"(?<!\S)--?[A-Za-z][\w-]*", " ".join(options)))
+            )
     return found
 
 
@@ -85,5 +91,12 @@ def json_keys():
 
 if __name__ == "__main__":
     parts = {"names": names(), "flags": flags(), "json": json_keys()}
-    lines = (",\n".join(f"  {json.dumps(k)}: {json.dumps(v)}" for k, v in sorted(part.items())) for part in parts.values())
-    print("{\n" + ",\n".join(f' "{name}": {{\n{text}\n }}' for name, text in zip(parts, lines, strict=True)) + "\n}")
+    lines = (
+        ",\n".join(f"  {json.dumps(k)}: {json.dumps(v)}" for k, v in sorted(part.items()))
+        for part in parts.values()
+    )
+    print(
+        "{\n"
+        + ",\n".join(f' "{name}": {{\n{text}\n }}' for name, text in zip(parts, lines, strict=True))
+        + "\n}"
+    )

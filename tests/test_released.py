@@ -37,4 +37,6 @@ def test_every_released_name_takes_its_released_arguments():
 def test_every_released_flag_and_key_is_still_there(part, find, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     now = find()
-    assert [(command, word) for command, words in released(part) for word in words if word not in now[command]] == []
+    assert [
+        (command, word) for command, words in released(part) for word in words if word not in now[command]
+    ] == []

@@ -172,11 +172,11 @@ class Domain:
         store, halo, grid, form = self.store, self.halo, self._grid, self.stepper.form
         interior = int(self._ends[max(grid.columns - 2, 0) * grid.bins]) // BLOCK * BLOCK
         lead = store.n // grid.columns + 2 * BLOCK if store.n > _ROWS_IN_CACHE else 0
-        sums, singles = store.scratch(form.channels, form.single)
+        (sums, singles), pairs = store.scratch(form.channels, form.single), self.list.pairs
         self.stepper.scene.set(
             n=store.n, sorted_at=self.step, interior=interior, lead=lead,
             rows=store.state.rows, angle=store.state.angle, ids=store.state.ids, spare=store.shadow.angle,
-            sums=sums, singles=singles, **self.list.pairs._asdict(), **self.list.scratch,
+            sums=sums, singles=singles, owners=pairs.owners, starts=pairs.starts, partners=pairs.partners,
             routes=halo.routes, sources=halo.copies.sources, outbox=halo.outbox,
-            mpi=halo.mpi, requests=halo.requests,
+            mpi=halo.mpi, requests=halo.requests, **self.list.scratch,
         )  # fmt: skip

@@ -12,6 +12,7 @@ NARROWEST_SLAB = 1.25
 """In units of l_s. A slab must be wider than the list's reach, which is at most 1.24 l_s."""
 
 _LONGEST_LIFETIME = 200
+_USUAL_DENSITY = 2.5
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,10 @@ class Geometry:
         l_s, (lx, ly) = config.model.l_s, config.system.edges
         quantum = math.ulp(max(lx, ly) + 4 * l_s)
         stride = config.top_speed * config.run.dt * (1 + 1e-12) + quantum
-        # Listing costs about as much as four steps, and a skin adds 2 skin / l_s to the pairs of each step.
-        skin = min(math.sqrt(8 * stride * l_s), 0.239 * l_s)
+        # In units of a pair's step, listing costs 28 for each particle and 1.5 for each of its pairs. A skin
+        # adds 2 skin / l_s to the pairs of each step.
+        pairs = (config.system.density or _USUAL_DENSITY / l_s**2) * math.pi * l_s**2 / 2
+        skin = min(math.sqrt((28 / pairs + 1.5) * stride * l_s), 0.239 * l_s)
         lifetime = min(int(skin / (2 * stride)) + 1, _LONGEST_LIFETIME)
         reach = l_s * (1 + 1e-5) + 2 * stride * (lifetime - 1)
         unit = 2.0 ** (math.frexp(l_s * 0.999)[1] - 30)

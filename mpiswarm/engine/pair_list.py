@@ -3,7 +3,7 @@
 import numpy as np
 
 from mpiswarm.engine.limits import MemoryBudget, gigabytes
-from mpiswarm.engine.store import Store, aligned, padded
+from mpiswarm.engine.store import Store, padded
 from mpiswarm.errors import CrowdedError
 from mpiswarm.kernels.compiling import unchecked
 from mpiswarm.kernels.layout import BLOCK, PACK, Grid, Pairs
@@ -18,7 +18,7 @@ class PairList:
     def __init__(self, budget: MemoryBudget, most_partners: int) -> None:
         self._budget, self._most_partners = budget, most_partners
         self._found = _room(32 * BLOCK)
-        self.scratch = _scratch(0, 0)
+        self.scratch = _scratch(0)
         self._firsts = np.zeros(BLOCK + 1, dtype=np.uint32)
         self._tally = np.zeros(RANKS, dtype=np.uint32)
         self._ghost_ends = self._ghosts = np.empty(0, dtype=np.uint32)
@@ -50,10 +50,8 @@ class PairList:
                     "lower the density or model.l_s"
                 )
             if done == n:
-                if 4 * PACK * most > len(self.scratch["measured"]) or fullest + PACK > len(
-                    self.scratch["rare_owners"]
-                ):
-                    self.scratch = _scratch(2 * most, 2 * fullest)
+                if fullest + 2 * PACK > len(self.scratch["notes"]):
+                    self.scratch = _scratch(2 * fullest)
                 return
             if self.count < 0:
                 self._found = _room(4 * len(self._found))
@@ -89,11 +87,8 @@ def _room(entries: int) -> np.ndarray:
     return np.empty(2 * entries, dtype=np.uint32)[:entries]
 
 
-def _scratch(partners: int, entries: int) -> dict[str, np.ndarray]:
-    """Return the scene's room for a particle with so many partners, and for a block with so many entries."""
+def _scratch(entries: int) -> dict[str, np.ndarray]:
+    """Return the scene's room for a block with so many entries."""
     return {
-        "measured": aligned((4 * PACK * partners,), np.float64),
-        "notes": np.empty(entries // 4 + 1, np.int64),
-        "rare_owners": np.empty(entries + PACK, np.uint32),
-        "rare_partners": np.empty(entries + PACK, np.uint32),
+        name: np.empty(entries + 2 * PACK, np.uint32) for name in ("notes", "rare_owners", "rare_partners")
     }

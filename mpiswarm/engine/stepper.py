@@ -54,7 +54,7 @@ class Stepper:
     def evaluate(self, key: str, tree: Node, rows: FloatArray, angle: FloatArray, step: int) -> FloatArray:
         """Return a formula's value for some particles. Their arrays must have room up to a whole pack."""
         values, scene = np.empty(padded(len(angle))), Packed(Scene)
-        scene.set(rows=rows, angle=angle, measured=values, values=self._constants.rows(step, 1))
+        scene.set(rows=rows, angle=angle, results=values, values=self._constants.rows(step, 1))
         evaluating(self.form, tree, key)(scene.address, 0, len(angle), step)
         return values[: len(angle)]
 

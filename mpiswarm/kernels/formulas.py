@@ -7,11 +7,12 @@ from typing import Any
 
 from mpiswarm.config.formula import COMPARISONS, Node, leaf, node
 from mpiswarm.kernels import elementary
-from mpiswarm.kernels.products import CONSTANT, OWN, SHARED, Product, multiplied, raised
+from mpiswarm.kernels.form import own_name
+from mpiswarm.kernels.products import CONSTANT, OWN, SHARED, Choice, Product, chosen, each, multiplied, raised
 from mpiswarm.kernels.variables import Own
 from mpiswarm.kernels.vectors import F64, Value, equal, fma, sqrt, where
 
-_HIGHEST_MULTIPLE, _HIGHEST_POWER, _MOST_FACTORS = 12, 32, 12
+_HIGHEST_MULTIPLE, _HIGHEST_POWER, _MOST_FACTORS = 12, 32, 24
 _COMPARE: dict[str, Callable[[Any, Any], Value]] = {
     "<": operator.lt,
     "<=": operator.le,
@@ -62,7 +63,8 @@ class Formulas:
         """Return a formula's value as factors."""
         if tree not in self._known:
             found = self._product(tree)
-            if len(found.factors) > _MOST_FACTORS or abs(found.power) > _HIGHEST_POWER:
+            cases = sum(getattr(factor.value, "cases", 1) for factor in found.factors)
+            if cases > _MOST_FACTORS or abs(found.power) > _HIGHEST_POWER:
                 found = Product.of(self._whole(found), found.scope)
             self._known[tree] = found
         return self._known[tree]
@@ -97,6 +99,8 @@ class Formulas:
             return Product.of(self._number(tree.value), CONSTANT, positive=tree.value > 0)
         if op in (*COMPARISONS, "and", "or", "not"):
             return Product.of(where(self.truth(tree), self._number(1), 0.0), self._scope(tree))
+        if op == "*" and (product := self._by_sign(*args)) is not None:
+            return product
         if op == "*":
             return self.product(args[0]) * self.product(args[1])
         if op == "/":
@@ -125,13 +129,29 @@ class Formulas:
             return names.variable(name)
         value = self._parameters.get(name, names.particle.kind, names.other_kind)
         if name in form.curves:
-            value = value + self._on_curve(self._curve(name))
-        return Product.of(value, self._scope(leaf(name)), positive=name in ("s0", "l_s"))
+            return Product.of(chosen(value) + self._on_curve(self._curve(name)), self._scope(leaf(name)))
+        return Product.of(value, CONSTANT, positive=name in ("s0", "l_s"))
+
+    def _constant(self, tree: Node) -> Any:
+        """Return a tree's value if that is a constant or a choice of constants, and else None."""
+        if not tree.names.isdisjoint(self._parameters.form.curves):
+            return None
+        product = self.product(tree)
+        return product.group(CONSTANT) if product.scope == CONSTANT else None
+
+    def _by_sign(self, strength: Node, size: Node) -> Product | None:
+        """Return where(x > 0, a, b) * abs(x) as x times a choice by its sign, which takes fewer operations."""
+        if size.op != "abs" or strength.op != "where" or strength.args[0] is not node(">", *size.args, _ZERO):
+            return None
+        x, a, b = self.product(size.args[0]), *map(self._constant, strength.args[1:])
+        if a is None or b is None:
+            return None
+        return Product.of(Choice(self._sign_of(x).bits() < 0, each(operator.neg, b), a), CONSTANT) * x
 
     def _inverse(self, tree: Node) -> Product:
         if tree is leaf("s0"):
-            value = self._parameters.engine("1/s0", self._names.particle.kind)
-            return Product.of(value, self._scope(tree), positive=True)
+            value = self._parameters.get(own_name("1/s0"), self._names.particle.kind, None)
+            return Product.of(value, CONSTANT, positive=True)
         return self.product(tree).inverse()
 
     def _where(self, tree: Node) -> Product:
@@ -140,9 +160,11 @@ class Formulas:
         if yes.value in curves and no.value in curves:  # One look-up does for both.
             both = [str(yes.value), str(no.value)]
             flat = where(
-                mask, *(self._parameters.get(name, names.particle.kind, names.other_kind) for name in both)
+                mask, *(chosen(self._parameters.get(k, names.particle.kind, names.other_kind)) for k in both)
             )
             return Product.of(flat + self._on_curve(where(mask, *map(self._curve, both))), self._scope(tree))
+        if (first := self._constant(yes)) is not None and (second := self._constant(no)) is not None:
+            return Product.of(Choice(mask, first, second), CONSTANT)
         a, b, power = self._on_one_power(yes, no)
         return Product.of(where(mask, a, b), self._scope(tree), power)
 
@@ -185,7 +207,7 @@ class Formulas:
         if rest is not _ZERO or not turns:
             angle = self.value(rest)
             turns.append(_Complex(*(part.to(angle.kind) for part in elementary.any_cos_sin(angle.to(F64)))))
-        total = multiplied(turns)  # type: ignore[arg-type]
+        total = multiplied(turns)
         return Product.of(
             getattr(total, "real" if tree.op == "cos" else "imaginary"), self._scope(tree), power
         )

@@ -92,8 +92,8 @@ class Scene(NamedTuple):
     starts: Longs
     partners: Indices
     sums: Longs  # For each row, its torques in quanta, and their numbers if they are normalised.
-    measured: Floats  # Room for one pack's pairs.
-    notes: Longs  # Room for one block's rare pairs, as are the next two.
+    results: Floats  # Where a formula's values for some rows go.
+    notes: Indices  # Room for one block's rare pairs, as are the next two.
     rare_owners: Indices
     rare_partners: Indices
     normals: Floats  # Normals come in twos: the second waits in `spare` for the odd step.

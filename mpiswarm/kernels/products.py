@@ -1,17 +1,65 @@
-"""Products whose factors are multiplied late, so that r needs a root only where a formula does."""
+"""Products whose factors are multiplied late: constants outside the loop, and r without a needless root."""
 
+import operator
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, NamedTuple
 
-from mpiswarm.kernels.vectors import Value
+from mpiswarm.kernels.vectors import Value, where
 
 CONSTANT, SHARED, OWN = 0, 1, 2
-"""A factor is the same for all pairs, or for both particles of a pair, or for neither. They are multiplied in
-this order, so that what can be computed once is."""
+"""A factor is a constant or a `Choice` of constants; or it is the same for both particles of a pair; or it is
+neither. They are multiplied in this order, so that what can be computed once is."""
+
+_MOST_CASES = 48
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """`yes` where the mask holds, and else `no`. Arithmetic goes to the cases, and so out of the loop."""
+
+    mask: Value
+    yes: "Value | Choice"
+    no: "Value | Choice"
+
+    @property
+    def cases(self) -> int:
+        return sum(case.cases if isinstance(case, Choice) else 1 for case in (self.yes, self.no))
+
+
+def each(function: Callable[[Value], Any], x: Value | Choice) -> Any:
+    """Apply a function to a value, or to each case of a choice."""
+    return (
+        Choice(x.mask, each(function, x.yes), each(function, x.no)) if isinstance(x, Choice) else function(x)
+    )
+
+
+def chosen(x: Value | Choice) -> Value:
+    """Make a choice."""
+    return where(x.mask, chosen(x.yes), chosen(x.no)) if isinstance(x, Choice) else x
+
+
+def _times(a: Any, b: Any) -> Any:
+    if not isinstance(b, Choice):
+        return each(lambda case: case * b, a)
+    if not isinstance(a, Choice):
+        return each(lambda case: a * case, b)
+    if a.cases * b.cases > _MOST_CASES:
+        return chosen(a) * chosen(b)
+    return Choice(a.mask, _times(a.yes, _given(b, a.mask, True)), _times(a.no, _given(b, a.mask, False)))
+
+
+def _given(x: Any, mask: Value, holds: bool) -> Any:
+    if not isinstance(x, Choice):
+        return x
+    if x.mask is mask:
+        return x.yes if holds else x.no
+    return Choice(x.mask, _given(x.yes, mask, holds), _given(x.no, mask, holds))
 
 
 class Factor(NamedTuple):
-    value: Value
+    value: Any
     scope: int
     positive: bool = False
 
@@ -24,7 +72,7 @@ class Product:
     power: int = 0
 
     @classmethod
-    def of(cls, value: Value, scope: int, power: int = 0, *, positive: bool = False) -> "Product":
+    def of(cls, value: Value | Choice, scope: int, power: int = 0, *, positive: bool = False) -> "Product":
         """Return one factor times a power of r."""
         return cls((Factor(value, scope, positive),), power)
 
@@ -37,34 +85,40 @@ class Product:
         return Product(self.factors + other.factors, self.power + other.power)
 
     def __abs__(self) -> "Product":
-        return Product(
-            tuple(f if f.positive else Factor(abs(f.value), f.scope) for f in self.factors), self.power
-        )
+        sizes = (f if f.positive else Factor(each(abs, f.value), f.scope) for f in self.factors)
+        return Product(tuple(sizes), self.power)
+
+    def group(self, scope: int) -> Any:
+        """Return the product of the factors of one scope, or None if there is none."""
+        values = [factor.value for factor in self.factors if factor.scope == scope]
+        return reduce(_times, values) if values else None
 
     def inverse(self) -> "Product":
         """Return one over this."""
-        inverted = []
-        for scope in sorted({factor.scope for factor in self.factors}):
-            value = multiplied([factor.value for factor in self.factors if factor.scope == scope])
-            # The sum turns -0 into 0. Which of them a pair gives depends on the side that lists it.
-            inverted.append(Factor(1.0 / (value + 0.0), scope))
-        return Product(tuple(inverted), -self.power)
+        scopes = sorted({factor.scope for factor in self.factors})
+        # The sum turns -0 into 0. Which of them a pair gives depends on the side that lists it.
+        inverses = (Factor(each(lambda x: 1.0 / (x + 0.0), self.group(scope)), scope) for scope in scopes)
+        return Product(tuple(inverses), -self.power)
 
     def operands(self, pair: Any) -> list[Value]:
-        """Return all factors in the order of their scopes, with the power of r as one or two of them."""
-        factors = list(self.factors)
+        """Return the few values that remain to be multiplied, with the power of r among them."""
+        constant, shared = self.group(CONSTANT), self.group(SHARED)
         squares, odd = divmod(self.power, 2)
-        if squares:
-            base = pair.r_squared if squares > 0 else pair.over_r_squared
-            factors.append(Factor(raised(base, abs(squares)), SHARED))
         if odd:
-            factors.append(Factor(pair.r, SHARED))
-        return [factor.value for factor in sorted(factors, key=lambda factor: factor.scope)]
+            shared = pair.r if shared is None else shared * pair.r
+        if squares:
+            power = raised(pair.r_squared, abs(squares))
+            if squares < 0:
+                shared = (1.0 if shared is None else shared) / power
+            else:
+                shared = power if shared is None else shared * power
+        own = [factor.value for factor in self.factors if factor.scope == OWN]
+        return [chosen(group) for group in (constant, shared) if group is not None] + own
 
 
-def multiplied(values: list[Value]) -> Value:
+def multiplied(values: list[Any]) -> Any:
     """Return the product from left to right."""
-    return multiplied(values[:-1]) * values[-1] if len(values) > 1 else values[0]
+    return reduce(operator.mul, values)
 
 
 def raised(base: Any, exponent: int) -> Any:

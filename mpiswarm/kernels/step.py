@@ -68,7 +68,7 @@ def _step(form: Form) -> Program:
 
 @lru_cache(maxsize=256)
 def evaluating(form: Form, tree: Node, what: str) -> Callable[[int, int, int, int], None]:
-    """Return `evaluate(scene, start, stop, step)`, which puts a formula of each row into `Scene.measured`."""
+    """Return `evaluate(scene, start, stop, step)`, which puts a formula of each row into `Scene.results`."""
 
     def evaluate(scene: Any, start: Value, stop: Value, step: Value) -> None:
         parameters, lanes = Parameters(scene, form, step), register_lanes()
@@ -78,6 +78,6 @@ def evaluating(form: Form, tree: Node, what: str) -> Callable[[int, int, int, in
                 Particle.of(scene.rows.columns(i, lanes, 4), form),
                 angle=scene.angle.load(i, lanes),
             )
-            scene.measured[i - start] = Formulas(own).value(tree).spread(lanes)
+            scene.results[i - start] = Formulas(own).value(tree).spread(lanes)
 
     return compiled(f"value {tree!r} {form!r}", lambda: Program(Scene, evaluate, 3), 3, what)

@@ -25,11 +25,11 @@ from mpiswarm.kernels.vectors import (
     Variable,
     bits_of,
     fma,
+    lane_numbers,
     loop,
     when,
     where,
 )
-from mpiswarm.kernels.vectors.memory import through_memory
 from mpiswarm.kernels.vectors.processor import register_lanes
 from mpiswarm.kernels.vectors.values import rint
 
@@ -49,76 +49,85 @@ class Torques:
         self._rare = [number for number, term in enumerate(form.terms) if term.rare]
 
     def add_block(self, start: Value, stop: Value) -> None:
-        """Add the pairs that are listed under the rows [start, stop).
-
-        A rare pair is known by BLOCK × (its vector of partners, counted from the block's first) + (its
-        owner's place in the block). A note is 256 times that for lane 0, plus a bit for each rare lane.
-        """
-        scene, noted = self._scene, Variable(0)
-        first = scene.starts[start // PACK]
+        """Add the pairs that are listed under the rows [start, stop), a vector of owners at a time."""
+        scene, first = self._scene, self._scene.starts[start // PACK]
         for place in loop(start, stop, self._lanes):
-            begin, end = scene.starts[place // PACK], scene.starts[place // PACK + 1]
+            begin, end = scene.starts[place // PACK] + place % PACK, scene.starts[place // PACK + 1]
             with when(scene.lead > 0):
                 self._fetch_ahead(place, begin)
-            note = Variable(((begin - first) // PACK * BLOCK + (place - start)) * 256)
-            self._add_pack(
-                scene.owners.after(place), scene.partners.after(place % PACK), begin, end, note, noted
-            )
+            notes = scene.notes.after((begin - first) // self._lanes)
+            self._add_common(place, scene.partners.after(begin), (end - begin + (PACK - 1)) // PACK, notes)
         if self._rare:
-            self._add_rare(scene.owners.after(start), scene.partners.after(first), noted.value)
-
-    def _add_pack(
-        self, owners: Array, partners: Array, begin: Value, end: Value, note: Variable, noted: Variable
-    ) -> None:
-        scene, lanes = self._scene, self._lanes
-        own = self._gather(owners)
-        totals = {c: Variable(Value.constant(0, I64, lanes)) for c in self._channels(self._common)}
-        for at in loop(begin, end, PACK):
-            pair = Pair(own, self._gather(partners.after(at)), self._parameters)
-            sides = [Formulas(view) for view in pair.views()]
-            mine, theirs = self._shares(pair, sides, self._common, [owners, partners.after(at)])
-            for channel, share in mine.items():
-                totals[channel].value += share.to(I64, signed=True)
-            self._scatter(partners.after(at), theirs)
-            if self._rare:
-                rare = bits_of(pair.near & sides[0].truth(self._form.terms[self._rare[0]].counts))
-                scene.notes[noted.value] = note.value + rare
-                noted.value += (rare + 255) >> 8
-                note.value += 256 * BLOCK
-        self._scatter(owners, {channel: total.value for channel, total in totals.items()})
-
-    def _add_rare(self, owners: Array, partners: Array, noted: Value) -> None:
-        """Gather the noted pairs into full vectors, and add their rare terms."""
-        scene, count = self._scene, Variable(0)
-        for k in loop(0, noted):
-            count.value = scene.rare_partners.append_bits(
-                count.value, scene.notes[k] & 255, scene.notes[k] >> 8
+            self._add_rare(
+                start, scene.partners.after(first), (scene.starts[stop // PACK] - first) // self._lanes
             )
-        for k in loop(0, count.value):
-            known = scene.rare_partners[k]
-            scene.rare_owners[k] = owners[known % BLOCK]
-            scene.rare_partners[k] = partners[known // BLOCK * PACK + known % PACK]
-        scene.rare_owners[count.value] = scene.rare_partners[count.value] = owners[0].spread(PACK)
-        for k in loop(0, count.value, self._lanes):
-            ends = [scene.rare_owners.after(k), scene.rare_partners.after(k)]
-            pair = Pair(self._gather(ends[0]), self._gather(ends[1]), self._parameters)
+
+    def _add_common(self, place: Value, partners: Array, vectors: Value, notes: Array) -> None:
+        """Each vector of pairs leaves a note: 256 × its owners' place in the block, plus its rare lanes."""
+        owners = self._scene.owners.after(place)
+        own, heading = self._gather(self._starts(owners)), place % BLOCK * 256
+        self._parameters.settled = own.kind
+        # Adding the rounder's bits back lets the compiler drop their subtraction from the loop.
+        bias = 0 if self._form.single or self._form.checked else WHOLE_BITS
+        biases = {channel: 0 if channel % 2 else bias for channel in self._channels(self._common)}
+        totals = {
+            channel: Variable((vectors * -bias).spread(self._lanes)) for channel, bias in biases.items()
+        }
+        for k in loop(0, vectors):
+            others = self._starts(partners.after(k * PACK))
+            pair = Pair(own, self._gather(others), self._parameters)
             sides = [Formulas(view) for view in pair.views()]
-            for rows, shares in zip(ends, self._shares(pair, sides, self._rare, ends), strict=True):
-                self._scatter(rows, shares)
+            mine, theirs = self._shares(pair, sides, self._common, [owners, partners.after(k * PACK)])
+            for channel, share in mine.items():
+                totals[channel].value += share.to(I64, signed=True) + biases[channel]
+            self._scatter(others, theirs)
+            if self._rare:
+                rare = pair.near & sides[0].truth(self._form.terms[self._rare[0]].counts)
+                notes[k * (PACK // self._lanes)] = heading + bits_of(rare)
+        self._scatter(self._starts(owners), {channel: total.value for channel, total in totals.items()})
+
+    def _add_rare(self, start: Value, partners: Array, vectors: Value) -> None:
+        """Gather the noted pairs of the block at `start` into full vectors, and add their rare terms."""
+        scene, lanes, noted, count = self._scene, self._lanes, Variable(0), Variable(0)
+        for k in loop(0, vectors, 8):
+            some = (scene.notes.load(k, 8) & 255 > 0) & (lane_numbers(8, I32) < (vectors - k).to(I32))
+            noted.value = scene.rare_owners.append_bits(noted.value, bits_of(some), k)
+        for k in loop(0, noted.value):
+            vector = scene.rare_owners[k]
+            rare = scene.notes[vector].to(I64) & 255
+            count.value = scene.rare_partners.append_bits(count.value, rare, vector * lanes)
+        for k in loop(0, count.value):
+            entry = scene.rare_partners[k]
+            scene.rare_owners[k] = scene.owners.after(start)[
+                (scene.notes[entry // lanes] >> 8) + entry % lanes
+            ]
+            scene.rare_partners[k] = partners[entry]
+        scene.rare_owners[count.value] = scene.rare_partners[count.value] = scene.owners[start].spread(PACK)
+        for k in loop(0, count.value, lanes):
+            ends = [scene.rare_owners.after(k), scene.rare_partners.after(k)]
+            own, other = map(self._starts, ends)
+            pair = Pair(self._gather(own), self._gather(other), self._parameters)
+            mine, theirs = self._shares(pair, [Formulas(view) for view in pair.views()], self._rare, ends)
+            self._scatter(own, mine)
+            self._scatter(other, theirs)
 
     def _shares(self, pair: Pair, sides: list[Formulas], terms: list[int], ends: list[Array]) -> list[Shares]:
         """Return what some terms give the pair's first particle, and its second."""
         form, scale = self._form, Product.of(self._parameters.engine("in_quanta"), CONSTANT)
         cases = [(side, number) for side in (0, 1) for number in terms]
         masks = [pair.near & sides[side].truth(form.terms[number].counts) for side, number in cases]
-        rounded = [
-            self._rounded(scale * sides[side].product(form.terms[number].torque), pair)
-            for side, number in cases
+        factors = [
+            (scale * sides[side].product(form.terms[number].torque)).operands(pair) for side, number in cases
         ]
-        quanta = [where(counts, whole, 0) for counts, (whole, _) in zip(masks, rounded, strict=True)]
         if form.checked:
-            rows = [ends[:: -1 if side else 1] for side, _ in cases]
-            quanta = self._with_large(quanta, [real for _, real in rounded], masks, rows)
+            wholes, reals = zip(*map(self._rounded, factors), strict=True)
+            quanta = [where(counts, whole, 0) for counts, whole in zip(masks, wholes, strict=True)]
+            quanta = self._with_large(
+                quanta, list(reals), masks, [ends[:: -1 if side else 1] for side, _ in cases]
+            )
+        else:  # The last factor is finite, so the mask can go on the others, which both sides may share.
+            masked = ([where(m, multiplied(f[:-1]), 0.0), f[-1]] for m, f in zip(masks, factors, strict=True))
+            quanta = [self._rounded(each)[0] for each in masked]
         found: list[Shares] = [{}, {}]
         for (side, number), counts, share in zip(cases, masks, quanta, strict=True):
             shares, channel = found[side], 2 * number * form.normalize
@@ -127,13 +136,12 @@ class Torques:
                 shares[channel + 1] = counts.to(share.kind)
         return found
 
-    def _rounded(self, product: Product, pair: Pair) -> tuple[Value, Value]:
+    def _rounded(self, factors: list[Value]) -> tuple[Value, Value]:
         """Return the whole number nearest to a product: as an integer, if it is not large, and as a real."""
-        factors = product.operands(pair)
         if self._form.single:
             real = rint(multiplied(factors).spread(self._lanes))
             return real.to(I32), real
-        shifted = fma(multiplied(factors[:-1]), factors[-1], WHOLE).spread(self._lanes)
+        shifted = fma(multiplied(factors[:-1] or [1.0]), factors[-1], WHOLE).spread(self._lanes)
         return shifted.bits() - WHOLE_BITS, shifted - WHOLE
 
     def _with_large(
@@ -158,16 +166,15 @@ class Torques:
     def _starts(self, rows: Array) -> list[Value]:
         return [rows[lane] for lane in range(self._lanes)]
 
-    def _gather(self, rows: Array) -> Particle:
-        return Particle.of(self._rows.gather_rows(self._starts(rows)), self._form)
+    def _gather(self, starts: list[Value]) -> Particle:
+        return Particle.of(self._rows.gather_rows(starts), self._form)
 
-    def _scatter(self, rows: Array, shares: Shares) -> None:
+    def _scatter(self, starts: list[Value], shares: Shares) -> None:
         """Add to the rows' sums lane after lane, so that a row may come twice."""
-        lanes = {channel: through_memory(share) for channel, share in shares.items()}
-        for lane in range(self._lanes):
-            sums = self._scene.sums.after(rows[lane], 2 * self._form.channels)
-            for channel, share in lanes.items():
-                sums[channel] += share[lane].to(I64, signed=True)
+        for lane, start in enumerate(starts):
+            sums = self._scene.sums.after(start, 2 * self._form.channels)
+            for channel, share in shares.items():
+                sums[channel] += share.lane(lane).to(I64, signed=True)
 
     def _fetch_ahead(self, place: Value, begin: Value) -> None:
         """Ask early for the next column, whose rows are visited in no order that can be foreseen."""
@@ -175,7 +182,7 @@ class Torques:
         for at in range(0, 4 * self._lanes, 16 if self._form.single else 8):
             self._rows.prefetch(ahead * 4 + at)
         for line in range(self._lanes // 2):
-            scene.partners.prefetch(begin + place % PACK * 8 + (BLOCK + 16 * line))
+            scene.partners.prefetch(begin + place % PACK * 7 + (BLOCK + 16 * line))
         for line in range(self._form.channels):
             scene.sums.prefetch(ahead * self._form.channels + 8 * line)
         scene.angle.prefetch(place)

@@ -1,5 +1,6 @@
 """What the names in a formula stand for in a kernel: parameters, a particle's state, a pair's geometry."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -7,9 +8,10 @@ from typing import Any, NamedTuple
 from mpiswarm.kernels.elementary import atan2
 from mpiswarm.kernels.form import Form, own_name
 from mpiswarm.kernels.layout import KIND_MASK, KIND_SHIFT, KIND_ZERO
-from mpiswarm.kernels.products import CONSTANT, OWN, SHARED, Product
-from mpiswarm.kernels.vectors import F32, F64, I32, I64, Array, Value, Variable, fma, loop, sqrt, where
-from mpiswarm.kernels.vectors.memory import through_memory
+from mpiswarm.kernels.products import CONSTANT, OWN, SHARED, Choice, Product, chosen
+from mpiswarm.kernels.vectors import F32, F64, I32, Array, Value, Variable, equal, fma, loop, sqrt, where
+
+_FEW_KINDS = 4
 
 
 class Particle(NamedTuple):
@@ -29,18 +31,20 @@ class Particle(NamedTuple):
         if cos.kind == F32:
             x, y, kind = x.bits(), y.bits(), cos.bits() & single_kind_mask(form)
         elif form.kinds > 1:
-            kind = kind_of(cos)
-            cos = tagged(cos, kind)
+            kind, cos = (
+                kind_of(cos),
+                (cos.bits() & ~(KIND_MASK << KIND_SHIFT) | KIND_ZERO << KIND_SHIFT).bits(),
+            )
         return cls(*((y, x) if form.mirrored else (x, y)), cos, sin, kind)
 
 
 def kind_of(cos: Value) -> Value:
     """Return the species that a row's cosine carries."""
-    return (cos.bits() >> KIND_SHIFT & KIND_MASK) ^ KIND_ZERO
+    return ((cos.bits() & KIND_MASK << KIND_SHIFT) >> KIND_SHIFT) ^ KIND_ZERO
 
 
 def tagged(cos: Value, kind: Value) -> Value:
-    """Return cosines that carry their species, or the other way round."""
+    """Return cosines that carry their species."""
     return (cos.bits() ^ kind << KIND_SHIFT).bits()
 
 
@@ -49,24 +53,51 @@ def single_kind_mask(form: Form) -> int:
     return (1 << (form.kinds - 1).bit_length()) - 1
 
 
+def _merged(mask: Value, yes: Any, no: Any) -> Any:
+    """Select between two values, or case by case between two choices by the same masks."""
+    if isinstance(yes, Choice):
+        return Choice(yes.mask, _merged(mask, yes.yes, no.yes), _merged(mask, yes.no, no.no))
+    return where(mask, yes, no)
+
+
 class Parameters:
-    """The values at one step, as `kind` of real."""
+    """The values at one step, as `kind` of real. `settled` is the species that the loop does not change."""
 
     def __init__(self, scene: Any, form: Form, step: Value, kind: Any = F64) -> None:
         table = (scene.values if kind == F64 else scene.single_values).viewed(kind, constant=True)
         self._row = table.after((step - scene.values_step) * scene.values_width)
         self._scene, self.form, self.kind = scene, form, kind
+        self.settled: Value | None = None
+        self._masks: dict[Value, list[Value]] = {}
 
     def engine(self, name: str, own: Any = None) -> Value:
         """Return one of the engine's own values."""
-        return self.get(own_name(name), own, None)
+        return chosen(self.get(own_name(name), own, None))
 
-    def get(self, name: str, own: Any, other: Any) -> Value:
+    def get(self, name: str, own: Any, other: Any) -> Value | Choice:
         """Return a parameter for these species, without its curves."""
-        slots = self.form.slots[name]
+        slots, kinds = self.form.slots[name], self.form.kinds
+        row = self._row.after(slots.start)
         if len(slots) == 1:
-            return self._row[slots.start]
-        return self._row.after(slots.start).look_up(self._index(name, own, other), len(slots))
+            return row[0]
+        if kinds > _FEW_KINDS:
+            return row.gather(self._index(name, own, other))
+        if len(slots) == kinds:
+            return self._by(own, row.__getitem__)
+        return self._by(own, lambda i: self._by(other, lambda j: row[i * kinds + j]))
+
+    def _by(self, kind: Value, case: Callable[[int], Any]) -> Any:
+        """Return the case of each lane's species: at once if that is `settled`, and else as a choice."""
+        if kind not in self._masks:
+            self._masks[kind] = [equal(kind, number) for number in range(1, self.form.kinds)]
+        result = case(0)
+        for number, mask in enumerate(self._masks[kind], 1):
+            result = (
+                _merged(mask, case(number), result)
+                if kind is self.settled
+                else Choice(mask, case(number), result)
+            )
+        return result
 
     def curve(self, name: str, own: Any, other: Any) -> Any:
         """Return the number of a parameter's curve for these species."""
@@ -81,7 +112,7 @@ class Parameters:
         buckets, layers = self._scene.buckets.to(I32), self._scene.layers
         bucket, last = r_squared * self.engine("per_area"), (buckets - 1).to(self.kind)
         rows = (where(bucket < last, bucket, last).to(I32) + curve * buckets) * (layers.to(I32) * 4)
-        starts = through_memory(rows)
+        starts = [rows.lane(lane) for lane in range(rows.lanes)]
         knot, value, before, after = knots.gather_rows(starts)
         strength = Variable(fma(r - knot, where(r < knot, before, after), value))
         for layer in loop(1, layers):
@@ -92,11 +123,7 @@ class Parameters:
     def _index(self, name: str, own: Value, other: Any) -> Value:
         if self.form.by_name[name].level == 1:
             return own
-        return (
-            (own.to(I64) & 0xFFFFFFFF) * self.form.kinds + other
-            if own.kind == I64
-            else own * self.form.kinds + other
-        )
+        return own.to(I32) * self.form.kinds + other.to(I32)
 
 
 class Pair:
@@ -132,10 +159,10 @@ class Pair:
         if not speeds[0].lanes:
             opening = fma(b.cos - a.cos, self.dx, (b.sin - a.sin) * self.dy)
             return Product.of(speeds[0], CONSTANT, positive=True) * Product.of(opening, SHARED, -1)
-        first, second = (
-            s0 * fma(p.cos, self.dx, p.sin * self.dy) for s0, p in zip(speeds, (a, b), strict=True)
+        vx, vy = (
+            speeds[1] * second - speeds[0] * first for first, second in ((a.cos, b.cos), (a.sin, b.sin))
         )
-        return Product.of(second - first, SHARED, -1)
+        return Product.of(fma(vx, self.dx, vy * self.dy), SHARED, -1)
 
     def views(self) -> tuple["Neighbour", "Neighbour"]:
         """Return the pair as its first particle sees it, and as its second does."""

@@ -28,11 +28,11 @@ class Result:
     particles is read when it is first asked for, and raises InputError if the file has changed by then.
     """
 
-    def __init__(self, outcome: Outcome, path: Path | None, **parts: Any) -> None:
+    def __init__(self, outcome: Outcome, path: Path | None, parts: dict[str, Any] | None = None) -> None:
         self.config: Config = outcome.config
         self.finished: bool = outcome.finished
         self.path = path
-        self._parts, self._location = parts, path and path.absolute()
+        self._parts, self._location = parts or {}, path and path.absolute()
         self._mark: tuple[str, int] = "", outcome.step
 
     @classmethod

@@ -10,8 +10,19 @@ import numpy as np
 import pytest
 
 from launching import mpiexec_prefix, run_program
-from mpiswarm import Config, InputError, Model, Run, Simulation, System, override, resume, run_sweep, simulate
-from mpiswarm import open_run
+from mpiswarm import (
+    Config,
+    InputError,
+    Model,
+    Run,
+    Simulation,
+    System,
+    open_run,
+    override,
+    resume,
+    run_sweep,
+    simulate,
+)
 from mpiswarm.operations import result as results
 from simulator.all_pairs import euler_step, turned
 
@@ -26,7 +37,9 @@ def test_an_assigned_model_acts_from_the_next_step(changes):
     before, model = simulation.frame(), Model(d_phi=0, **changes)
     simulation.config = replace(SMALL, model=model, system=replace(SMALL.system, seed=None))
     simulation.advance(1)
-    assert turned(simulation.frame().angle, euler_step(before.position, before.angle, 9, model, 0.01)[1]) < 1e-11
+    assert (
+        turned(simulation.frame().angle, euler_step(before.position, before.angle, 9, model, 0.01)[1]) < 1e-11
+    )
     assert (simulation.step, simulation.config.system.seed) == (8, 1)
     assert abs(simulation.frame().image - before.image).max() <= 1
 

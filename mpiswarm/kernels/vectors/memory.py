@@ -21,7 +21,6 @@ from mpiswarm.kernels.vectors.values import (
     joined,
     shuffle,
     typed,
-    where,
 )
 
 _BYTE = ir.IntType(8)
@@ -88,15 +87,9 @@ class Array:
             return _transposed_doubles([row.load(0, 4) for row in rows])
         return [column for at in (0, 2) for column in _transposed_pairs([row.load(at, 2) for row in rows])]
 
-    def look_up(self, index: Value, size: int) -> Value:
-        """Return array[index] for a small table of `size` reals, which may be read 15 elements too far."""
-        lanes = index.lanes
-        if register_lanes() == lanes == 8 and size <= 32:
-            name = f"llvm.x86.avx512.vpermi2var.{'pd.512' if self.kind == F64 else 'ps.256'}"
-            halves = ((self.load(at, 8).ir, index.ir, self.load(at + 8, 8).ir) for at in range(0, size, 16))
-            found = [Value(call(name, typed(self.kind, 8), *half)) for half in halves]
-            return where(index < 16, *found) if size > 16 else found[0]
-        return Value.of_lanes([self[at] for at in through_memory(index)])
+    def gather(self, index: Value) -> Value:
+        """Return array[index]."""
+        return Value.of_lanes([self[index.lane(lane)] for lane in range(index.lanes)])
 
     def append_bits(self, used: Value, bits: Value, first: Value) -> Value:
         """Append first + k for each bit k set in a byte, and return the new `used`. It writes 8 entries."""
@@ -121,16 +114,6 @@ def stack(kind: Any, count: int) -> Array:
     room = allocate(ir.ArrayType(kind, count))
     room.align = 64
     return Array(room, kind)
-
-
-def through_memory(vector: Value) -> list[Value]:
-    """Return the lanes by way of the stack, which leaves the vector units free, as extracting does not."""
-    room = stack(vector.kind, vector.lanes)
-    room.store(0, vector)
-    # LLVM would turn the loads into extractions if it knew that they read what was just stored.
-    same = ir.FunctionType(_BYTE.as_pointer(), [_BYTE.as_pointer()])
-    hidden = Array(builder().asm(same, "", "=r,0", [room._pointer], False), vector.kind)
-    return [hidden[lane] for lane in range(vector.lanes)]
 
 
 def _interleaved(a: Value, b: Value, group: int, width: int) -> list[Value]:

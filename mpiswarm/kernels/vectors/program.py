@@ -3,6 +3,7 @@
 import ctypes
 import hashlib
 import os
+import weakref
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -22,7 +23,7 @@ _DIGEST = 32
 
 
 class Program:
-    """Functions compiled together. Each takes the same `record` of arrays and numbers, then integers.
+    """Functions compiled together. Each takes the same `record` of arrays and integers, then more.
 
     `record` is a NamedTuple annotated as for a numba kernel. Inside, its fields are `Array`s and `Value`s.
     """
@@ -54,8 +55,8 @@ class Program:
         words = Array(builder().inttoptr(address, I64.as_pointer()), I64)
         fields: list[Array | Value] = []
         for number, hint in enumerate(_hints(self._record)):
-            if hint in (int, float):
-                fields.append(words.viewed(F64 if hint is float else I64)[number])
+            if hint is int:
+                fields.append(words[number])
             else:
                 pointer = builder().inttoptr(words[number].ir, I64.as_pointer())
                 fields.append(Array(pointer, _KINDS[str(get_args(hint)[1].dtype)]))
@@ -68,7 +69,7 @@ def compiled(key: str, record: Callable[[], Program], integers: int, what: str =
     `key` must tell the program from all others of this release. If it is not in the cache, `record` makes
     it, and the user is told that `what` is being compiled.
     """
-    engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _machine())
+    engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _machine(), use_lmm=True)
     engine.add_object_file(binding.ObjectFileRef.from_data(_cached(key, lambda: _compiled(record, what))))
     engine.finalize_object()
     function: Any = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * (1 + integers))(
@@ -83,22 +84,21 @@ class Packed:
 
     def __init__(self, record: Any) -> None:
         self._places = {name: number for number, name in enumerate(record._fields)}
-        self._held: dict[str, Any] = {}
         self._words = np.zeros(len(self._places), dtype=np.int64)
+        self._held: list[Any] = [(self._words, 0, lambda: None, 0)] * len(self._places)
         self.address: int = self._words.ctypes.data
 
     def set(self, **fields: Any) -> None:
         """Change some fields."""
         for name, value in fields.items():
-            if self._held.get(name) is value:
-                continue
-            self._held[name] = value
-            if isinstance(value, float):
-                self._words.view(np.float64)[self._places[name]] = value
-            else:
-                self._words[self._places[name]] = (
-                    value.ctypes.data if isinstance(value, np.ndarray) else value
-                )
+            place = self._places[name]
+            if not isinstance(value, np.ndarray):
+                self._words[place] = value
+            elif (held := self._held[place])[0] is not value:
+                # Sorting makes arrays take turns, and asking for an address is slow, so the last is kept too.
+                address = held[3] if held[2]() is value else value.ctypes.data
+                self._held[place] = value, address, weakref.ref(held[0]), held[1]
+                self._words[place] = address
 
 
 @cache
@@ -109,12 +109,11 @@ def _hints(record: type) -> list[Any]:
 def _machine() -> Any:
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
-    binding.initialize_native_asmparser()
     name, features = target()
     chosen = binding.Target.from_triple(binding.get_process_triple())
-    reloc = (
-        "static" if chosen.name.startswith("x86") else "pic" if chosen.name.startswith("ppc") else "default"
-    )
+    if chosen.name.startswith("x86"):  # In one block of memory, constants are reached without a register.
+        return chosen.create_target_machine(name, features, 3, "pic", "small", jit=True)
+    reloc = "pic" if chosen.name.startswith("ppc") else "default"
     return chosen.create_target_machine(name, features, 3, reloc, "jitdefault", jit=True)
 
 

@@ -16,7 +16,7 @@ from mpiswarm.config.presets import preset_names, preset_path
 from mpiswarm.laws import at_time, evaluate, scheduled_keys
 
 PLAIN = Config(system=System(n=100, box=10))
-TWO = 'system.species={a = 5, b = 5}'
+TWO = "system.species={a = 5, b = 5}"
 
 
 @pytest.mark.parametrize(
@@ -86,7 +86,12 @@ def test_a_bad_law_is_refused_by_key_before_any_file_is_made(tmp_path, monkeypat
 
 @pytest.mark.parametrize(
     "text",
-    ["a = " + "[" * 5000 + "]" * 5000, "a" + ".a" * 5000 + " = 1", "n = " + "9" * 5000, "n = 0x" + "f" * 5000],
+    [
+        "a = " + "[" * 5000 + "]" * 5000,
+        "a" + ".a" * 5000 + " = 1",
+        "n = " + "9" * 5000,
+        "n = 0x" + "f" * 5000,
+    ],
     ids=["lists", "keys", "digits", "hexadecimal"],
 )
 def test_monstrous_toml_is_refused(text):
@@ -122,7 +127,11 @@ def test_one_pairs_value_can_be_set_where_all_had_one():
 
 def test_keywords_take_any_letter_case():
     config = override(PLAIN, ["system.initial=Ordered", "output.writer=RANK0", "run.precision=Float32"])
-    assert (config.system.initial, config.output.writer, config.run.precision) == ("ordered", "rank0", "float32")
+    assert (config.system.initial, config.output.writer, config.run.precision) == (
+        "ordered",
+        "rank0",
+        "float32",
+    )
 
 
 def test_a_scheduled_model_can_be_frozen_at_a_time():

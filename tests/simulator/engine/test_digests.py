@@ -19,12 +19,12 @@ RUNS = {
     "typed mixture": (MIXTURE, System(species={"prey": 260, "hunter": 40}, box=(6, 11), seed=6)),
 }
 DIGESTS = {
-    "flock": "865f80d21b17df05",
-    "filaments": "81773d381bc7f759",
-    "tall, with curves": "2df7a264e6fff62d",
-    "normalised": "942980e48d7ded50",
-    "without noise": "c366466628e99c38",
-    "typed mixture": "e266b45700d7dd87",
+    "flock": "e28426353e78f34e",
+    "filaments": "84b99d2f38a777d3",
+    "tall, with curves": "e299865f2daf46e3",
+    "normalised": "ea04a12d452c3a21",
+    "without noise": "ebcc6459c412b8c6",
+    "typed mixture": "5eaccce018c6f5a7",
 }
 
 

@@ -22,7 +22,11 @@ def test_ten_steps_stay_within_2e_5_anywhere_in_any_box(law, box, corner):
     patch = scattered(300, (10, 10))
     start, angles = replace(patch, position=patch.position + corner, box=(box, box)), []
     for precision in ("float32", "float64"):
-        config = Config(model=LAWS[law], system=System(n=300, box=box, seed=1, same_noise=True), run=Run(precision=precision))
+        config = Config(
+            model=LAWS[law],
+            system=System(n=300, box=box, seed=1, same_noise=True),
+            run=Run(precision=precision),
+        )
         simulation = Simulation(config, start)
         simulation.advance(10)
         angles.append(simulation.frame().angle)

@@ -8,7 +8,19 @@ import numpy as np
 import pytest
 
 from launching import mpiexec_prefix, run_program
-from mpiswarm import Config, InputError, Model, Output, Run, RunError, System, open_run, override, resume, simulate
+from mpiswarm import (
+    Config,
+    InputError,
+    Model,
+    Output,
+    Run,
+    RunError,
+    System,
+    open_run,
+    override,
+    resume,
+    simulate,
+)
 
 FORMULAS = {"quartic": "cos(4 * phi)", "east": "w * s0 * (x > 3) * t", "vast": "1e25 * exp(5 * y) * sin(phi)"}
 CONFIG = Config(
@@ -17,7 +29,10 @@ CONFIG = Config(
     run=Run(t_end=2),
     output=Output(frame_every=0.5, observe_every=0.5, observables=FORMULAS, track=5),
 )
-OBSERVE = {"middle": lambda frame: frame.position.mean(axis=0), "north": lambda frame: (frame.angle < 3).sum()}
+OBSERVE = {
+    "middle": lambda frame: frame.position.mean(axis=0),
+    "north": lambda frame: (frame.angle < 3).sum(),
+}
 
 
 @pytest.fixture(scope="module")
