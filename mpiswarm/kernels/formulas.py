@@ -140,7 +140,7 @@ class Formulas:
         return product.group(CONSTANT) if product.scope == CONSTANT else None
 
     def _by_sign(self, strength: Node, size: Node) -> Product | None:
-        """Return where(x > 0, a, b) * abs(x) as x times a choice by its sign, which takes fewer operations."""
+        """Return where(x > 0, a, b) * abs(x) as x times a choice by its sign, which is shorter."""
         if size.op != "abs" or strength.op != "where" or strength.args[0] is not node(">", *size.args, _ZERO):
             return None
         x, a, b = self.product(size.args[0]), *map(self._constant, strength.args[1:])
