@@ -13,7 +13,8 @@ import h5py
 
 from mpiswarm._version import __version__
 from mpiswarm.config import to_dict
-from mpiswarm.engine.limits import gigabytes, max_ranks
+from mpiswarm.engine.limits import gigabytes
+from mpiswarm.engine.tiling import max_ranks
 from mpiswarm.errors import InputError
 from mpiswarm.frame import ORDERS
 from mpiswarm.io.runfile import open_run

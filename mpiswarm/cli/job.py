@@ -7,10 +7,13 @@ from pathlib import Path
 from mpiswarm.cli.options import add_overrides
 from mpiswarm.cli.sweep import add_grid
 from mpiswarm.config import checks
+from mpiswarm.engine.tiling import choose_tiles
 from mpiswarm.errors import InputError
 from mpiswarm.slurm import jobs, studies
 from mpiswarm.slurm.estimates import estimate, size_text
 from mpiswarm.slurm.resources import Resources, format_time, parse_time
+from mpiswarm.sweep.grid import load_grid
+from mpiswarm.sweep.teams import asked_size
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("resources").add_argument
     add("-t", "--time", default="4h", help="limit of each turn: 30m, 4h, or as for sbatch (default: 4h)")
-    add("-n", "--tasks", "--ntasks", type=int, metavar="P", help="MPI ranks; in an array, of each task")
+    add("-n", "--tasks", "--ntasks", type=int, metavar="P", help="MPI ranks, of each task in an array")
     add("-N", "--nodes", type=int, metavar="N", help="nodes")
     add("--tasks-per-node", "--ntasks-per-node", type=int, metavar="P", help="MPI ranks on each node")
     add("--mem-per-cpu", metavar="SIZE", help="such as 2G; a rank has one CPU (default: the site's)")
@@ -63,6 +66,8 @@ def run(args: argparse.Namespace) -> int:
 
     work = f"{len(study.runs)} points" if study.is_sweep else f"{study.runs[0].system.count} particles"
     print(f"work    {work}, {resources.ranks} rank(s){' for each array task' if array else ''}")
+    if not study.is_sweep and resources.ranks > 1:
+        print("tiles   {} x {}".format(*choose_tiles(study.runs[0], resources.ranks)))
     print(f"time    turns of {format_time(resources.seconds)}, stopping {needs.warning} s before the limit")
     print(f"memory  about {size_text(needs.rank_memory)} a rank")
     print(f"disk    about {size_text(needs.disk)}")
@@ -96,7 +101,7 @@ def _resources(args: argparse.Namespace) -> Resources:
     sized = args.tasks is not None or args.tasks_per_node is not None
     return Resources(
         seconds=parse_time(args.time),
-        tasks=args.tasks if sized else args.ranks_per_point,
+        tasks=args.tasks if sized else args.ranks_per_point or _tiled_ranks(args),
         nodes=args.nodes,
         tasks_per_node=args.tasks_per_node,
         mem_per_cpu=args.mem_per_cpu,
@@ -110,6 +115,13 @@ def _resources(args: argparse.Namespace) -> Resources:
         warning=args.warning,
         max_requeues=args.max_requeues,
     )
+
+
+def _tiled_ranks(args: argparse.Namespace) -> int | None:
+    """Return the ranks that `run.tiles` asks for, if it is set."""
+    if args.vary:
+        return asked_size(load_grid(args.config, args.overrides, args.vary)[0], None)
+    return asked_size(studies.described(args.config, args.overrides), None)
 
 
 def _study(args: argparse.Namespace, ranks: int) -> studies.Study:

@@ -17,7 +17,7 @@ _LARGEST, _SMALLEST = 1e30, 1e-30
 def number(key: str, value: object) -> float:
     """Return a finite number as a float."""
     if isinstance(value, bool) or not isinstance(value, Real):
-        raise InputError(f"{key} must be a number such as 0.5, without quotes; got {value!r}")
+        raise InputError(f"{key} must be a number such as 0.5, without quotes; got {value!r:.200}")
     if not abs(cast(float, value)) <= _LARGEST:
         raise InputError(f"{key} must be a finite number below {_LARGEST:g}; got {value}")
     return float(value)
@@ -44,14 +44,14 @@ def whole(key: str, value: object, lowest: int, highest: int) -> int:
     if isinstance(value, float) and math.isfinite(value) and value.is_integer():
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, Integral) or not lowest <= int(value) <= highest:
-        raise InputError(f"{key} must be a whole number from {lowest} to {highest}; got {value!r}")
+        raise InputError(f"{key} must be a whole number from {lowest} to {highest}; got {value!r:.200}")
     return int(value)
 
 
 def flag(key: str, value: object) -> bool:
     """Return a boolean."""
     if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{key} must be true or false; got {value!r}")
+        raise InputError(f"{key} must be true or false; got {value!r:.200}")
     return bool(value)
 
 
@@ -59,14 +59,14 @@ def choice(key: str, value: object, allowed: Sequence[str]) -> str:
     """Return one of the `allowed` words, which may be typed in any letter case."""
     words = {word.lower(): word for word in allowed}
     if not isinstance(value, str) or value.lower() not in words:
-        raise InputError(f"{key} cannot be {value!r}; {suggestion(str(value), allowed)}")
+        raise InputError(f"{key} cannot be {value!r:.200}; {suggestion(str(value), allowed)}")
     return words[value.lower()]
 
 
 def numbers(key: str, value: object) -> tuple[float, ...]:
     """Return a list of finite numbers as a tuple."""
     if not isinstance(value, list | tuple | np.ndarray):
-        raise InputError(f"{key} must be a list of numbers such as [0.2, 1.0]; got {value!r}")
+        raise InputError(f"{key} must be a list of numbers such as [0.2, 1.0]; got {value!r:.200}")
     return tuple(number(key, item) for item in value)
 
 

@@ -8,11 +8,8 @@ from pathlib import Path
 
 from mpiswarm.config import MAX_PARTICLES, Config
 from mpiswarm.engine.geometry import Geometry
-from mpiswarm.engine.step_size import step_warning
-from mpiswarm.engine.tiling import choose_tiles, max_ranks, usable_ranks
+from mpiswarm.engine.tiling import choose_tiles, usable_ranks
 from mpiswarm.errors import InputError
-
-__all__ = ["max_ranks", "step_warning"]
 
 BYTES_PER_PARTICLE = 120
 """A particle's state, twice over for sorting, with its indices and bins."""
@@ -35,14 +32,6 @@ def bytes_per_row(config: Config) -> int:
 def memory_bytes(config: Config, ranks: int) -> int:
     """Return the memory of one rank while the particles are spread evenly. Dense states list more pairs."""
     return _INTERPRETER_BYTES + _even_bytes(config, ranks)
-
-
-def disk_bytes(config: Config) -> int:
-    """Return the size of the finished run file, restart points included."""
-    run, output, n = config.run, config.output, config.system.count
-    frames = -(-run.steps // run.steps_in(output.frame_every)) + 1
-    samples = run.steps // run.steps_in(output.observe_every) + 2
-    return frames * n * (32 if output.precision == "float64" else 20) + 2 * 32 * n + 72 * samples + 100_000
 
 
 def check_memory(config: Config, ranks: int, ranks_on_node: int) -> None:

@@ -1,6 +1,7 @@
 """How the ranks share the box: as slabs along its longer side, or as a grid of tiles."""
 
 import math
+from dataclasses import replace
 
 from mpiswarm.config import Config
 from mpiswarm.engine.geometry import NARROWEST_SLAB, Geometry
@@ -30,6 +31,12 @@ def usable_ranks(config: Config, ranks: int) -> int:
     """Return the largest number of ranks, up to `ranks`, that some grid fits into the box."""
     nx, ny = sorted(most_tiles(config))
     return max(rows * min(ny, ranks // rows) for rows in range(1, min(nx, math.isqrt(ranks)) + 1))
+
+
+def for_ranks(config: Config, ranks: int) -> Config:
+    """Return a stored configuration without its `run.tiles`, if those were for another number of ranks."""
+    suits = config.run.tiles is None or math.prod(config.run.tiles) == ranks
+    return config if suits else replace(config, run=replace(config.run, tiles=None))
 
 
 def choose_tiles(config: Config, ranks: int) -> Tiles:

@@ -12,6 +12,7 @@ from mpiswarm.config import PHYSICS_KEYS, Config, differences, override
 from mpiswarm.config.values import label
 from mpiswarm.engine import limits
 from mpiswarm.engine.step_size import step_warning
+from mpiswarm.engine.tiling import for_ranks
 from mpiswarm.errors import InputError, StepWarning
 from mpiswarm.frame import Frame
 from mpiswarm.io.runfile import is_run_file
@@ -100,9 +101,7 @@ def resumed(
     old: Config, changes: Mapping[str, Any], path: Path, series: Mapping[str, Any], ranks: int
 ) -> Config:
     """Return the configuration with which the run in `path`, which has these `series`, goes on."""
-    if (tiles := old.run.tiles) and tiles[0] * tiles[1] != ranks:
-        changes = {"run.tiles": None, **changes}
-    new = override(old, changes)
+    new = override(for_ranks(old, ranks), changes)
     for change in differences(old, new, PHYSICS_KEYS):
         raise InputError(
             f"{change.key} cannot change on resume, as {path} would then hold two different runs; "

@@ -4,9 +4,11 @@ import math
 import shutil
 from dataclasses import dataclass, replace
 
-from mpiswarm.engine.limits import check_memory, disk_bytes, max_ranks, memory_bytes
+from mpiswarm.engine.limits import check_memory, memory_bytes
 from mpiswarm.engine.step_size import step_warning
+from mpiswarm.engine.tiling import max_ranks
 from mpiswarm.errors import InputError
+from mpiswarm.io.runfile import disk_bytes
 from mpiswarm.slurm.resources import LONGEST_WARNING, Resources
 from mpiswarm.slurm.studies import Study
 

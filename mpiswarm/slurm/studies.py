@@ -16,6 +16,7 @@ from mpiswarm.config import (
     override,
 )
 from mpiswarm.engine.limits import check_ranks
+from mpiswarm.engine.tiling import for_ranks
 from mpiswarm.errors import InputError
 from mpiswarm.io.runfile import is_run_file, open_run
 from mpiswarm.io.starts import resolve
@@ -47,20 +48,26 @@ def job_folder(output: Path, *, is_sweep: bool) -> Path:
     return output.with_name(f"{output.name if is_sweep else output.name.removesuffix('.h5')}.job")
 
 
-def single_run(source: Path, overrides: Sequence[str], output: Path | None, ranks: int) -> Study:
-    """Return the run that a configuration describes, or that a run file has begun."""
+def described(source: Path, overrides: Sequence[str], ranks: int | None = None) -> Config:
+    """Return the configuration in a TOML file, or the one with which a run file would resume on `ranks`."""
     if is_sweep(source):
         raise InputError(f"{source} is a sweep; give it as -o, after its configuration and --vary options")
+    if not is_run_file(source):
+        return load_config(source, overrides)
+    with open_run(source) as run:
+        return override(run.config if ranks is None else for_ranks(run.config, ranks), overrides)
+
+
+def single_run(source: Path, overrides: Sequence[str], output: Path | None, ranks: int) -> Study:
+    """Return the run that a configuration describes, or that a run file has begun."""
+    config = resolve(described(source, overrides, ranks))
     if is_run_file(source):
         if output is not None and output.resolve() != source.resolve():
             raise InputError(
                 f"{source} is a run, which is resumed in place; drop -o, or start a new run from its last "
                 "frame with system.initial"
             )
-        with open_run(source) as run:
-            config, output = override(run.config, overrides), source
-    else:
-        config = resolve(load_config(source, overrides))
+        output = source
     output = _checked_output(output, "RUN.h5")
     copy = _for_job(config, job_folder(output, is_sweep=False))
     if not os.path.lexists(output):

@@ -4,7 +4,8 @@ import math
 from collections.abc import Sequence
 
 from mpiswarm.config import Config
-from mpiswarm.engine.limits import check_ranks, max_ranks
+from mpiswarm.engine.limits import check_ranks
+from mpiswarm.engine.tiling import max_ranks
 from mpiswarm.errors import InputError
 
 # Spare ranks are not given to a point beyond this, where exchanging ghosts costs more than it saves.

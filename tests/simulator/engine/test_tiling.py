@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from launching import run_command
 from mpiswarm import Config, InputError, Run, System, override, resume, simulate
+from mpiswarm.cli import main
 from mpiswarm.config import to_toml
 from mpiswarm.engine.tiling import choose_tiles, usable_ranks
 
@@ -64,3 +65,10 @@ def test_tiles_follow_a_clump_and_their_run_resumes_on_one_rank(tmp_path):
     assert np.array_equal(
         resume(tmp_path / "run.h5", longer).frame.angle, simulate(override(config, longer)).frame.angle
     )
+
+
+def test_a_job_is_sized_by_its_tiles(tmp_path, capsys):
+    (tmp_path / "c.toml").write_text(to_toml(gas((5.9, 4.7), (2, 3))))
+    assert main(["job", str(tmp_path / "c.toml"), "-o", str(tmp_path / "run.h5")]) == 0
+    assert "tiles   2 x 3" in capsys.readouterr().out
+    assert "--ntasks=6" in (tmp_path / "run.job/run.sbatch").read_text()
