@@ -57,7 +57,7 @@ class Arrays(Held):
         frame, label = np.divmod(np.arange(count * n), n)
         x, y, order = position[:, 0], position[:, 1], None if placed.all() else np.flatnonzero(placed)
         self.hold(
-            reading, frame[placed], order, label=label, x=x, y=y, angle=angle, image=image, species=species
+            reading, frame[placed], label[placed], order, x=x, y=y, angle=angle, image=image, species=species
         )
 
     def _read_heading(

@@ -19,13 +19,19 @@ class Held(Recording):
     texts: NDArray[Any] | None = None
 
     def hold(
-        self, reading: Reading, frame: IntArray, order: IntArray | None, **columns: NDArray[Any] | None
+        self,
+        reading: Reading,
+        frame: IntArray,
+        label: IntArray,
+        order: IntArray | None,
+        **columns: NDArray[Any] | None,
     ) -> None:
         """Keep the `columns` x, y and others of `Rows`, and check that they fit the user's box.
 
-        `order` picks and sorts the rows, if they need that, and `frame` rises with the rows so picked.
+        `order` picks and sorts the rows, if they need that, and `frame` and `label` are those of the result.
         """
         self._order, self._columns = order, {name: c for name, c in columns.items() if c is not None}
+        self._label = label
         self._starts = np.searchsorted(frame, np.arange(len(self.times) + 1, dtype=frame.dtype))
         self.unwrapped = "image" in self._columns
         if reading.box is None or self.box is not None or not len(frame):
@@ -55,9 +61,12 @@ class Held(Recording):
         if self._order is None:
             found = {name: column[part] for name, column in self._columns.items()}
         else:
-            found = {name: column[self._order[part]] for name, column in self._columns.items()}
+            picked = self._order[part].astype(np.intp)
+            found = {name: column[picked] for name, column in self._columns.items()}
         frame = np.repeat(np.arange(first, stop), np.diff(self._starts[first : stop + 1]))
-        return Rows(frame, position=np.column_stack([found.pop("x"), found.pop("y")]), **found)
+        return Rows(
+            frame, self._label[part], position=np.column_stack([found.pop("x"), found.pop("y")]), **found
+        )
 
 
 def evened(times: FloatArray, steps: IntArray) -> FloatArray:

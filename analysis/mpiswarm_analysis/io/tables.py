@@ -60,9 +60,9 @@ class Table(Held):
         if sheet.has("z"):
             cure = "--columns z=none projects it onto x and y"
             require_flat(self.name, x, y, np.where(usable, sheet.numbers("z"), np.nan), cure)
-        frame, order = self._sorted(sheet, frame, label, usable)
+        frame, label, order = self._sorted(sheet, frame, label, usable)
         others = {"angle": angle, "image": sheet.images(), "species": self._read_species(sheet)}
-        self.hold(reading, frame, order, label=label, x=x, y=y, **others)
+        self.hold(reading, frame, label, order, x=x, y=y, **others)
 
     def _read_heading(self, sheet: Sheet, reading: Reading) -> FloatArray | None:
         pointing = ("phi",) if sheet.has("phi") else ("ux", "uy")
@@ -113,6 +113,7 @@ class Table(Held):
             raise InputError(
                 f"{self.name}: {counter} is too large to be a time; name that with --columns time=NAME"
             )
+        steps: IntArray
         if role == "frame" and (marks % 1 == 0).all():
             steps, times = marks.astype(np.int64), None
             if sheet.has("time") and reading.time_step is None:
@@ -166,12 +167,14 @@ class Table(Held):
 
     def _sorted(
         self, sheet: Sheet, frame: IntArray, label: IntArray, usable: NDArray[np.bool_]
-    ) -> tuple[IntArray, IntArray | None]:
-        """Return the frames of the usable rows in rising order of frame and label, and the rows so picked."""
+    ) -> tuple[IntArray, IntArray, IntArray | None]:
+        """Return the frames and labels of the usable rows in rising order, and the rows so picked."""
         kept = None if usable.all() else np.flatnonzero(usable)
         f, who = (frame, label) if kept is None else (frame[kept], label[kept])
         if ((f[1:] > f[:-1]) | ((f[1:] == f[:-1]) & (who[1:] > who[:-1]))).all():
-            return f, kept
+            return f, who, kept
+        if placed := _by_slots(f, who, len(self.times), kept):
+            return placed
         label_bits, row_bits = int(who.max()).bit_length(), len(frame).bit_length()
         key = f.astype(np.int64)
         key <<= label_bits
@@ -181,7 +184,7 @@ class Table(Held):
             key <<= row_bits
             key |= np.arange(len(key), dtype=np.uint32) if kept is None else kept
             key.sort()
-            order = key & ((1 << row_bits) - 1)
+            order = _low_bits(key, row_bits)
             key >>= row_bits
         else:
             order = np.argsort(key)
@@ -194,5 +197,29 @@ class Table(Held):
                 f"{sheet.place(row // max(1, len(sheet.wide)))}: particle {self.names(label[[row]])[0]} "
                 f"occurs twice {when}; the columns are {listed(sheet.names)}; {cure} particle and frame"
             )
+        who = _low_bits(key, label_bits)
         key >>= label_bits
-        return key, order
+        return key, who, order
+
+
+def _by_slots(
+    frame: IntArray, label: IntArray, frames: int, kept: IntArray | None
+) -> tuple[IntArray, IntArray, IntArray] | None:
+    """Sort by a slot for each particle and frame. None if most would be empty, or two rows share one."""
+    labels = int(label.max()) + 1
+    if frames * labels > min(3 * len(label), 2**31 - 1):
+        return None
+    slots, place = np.full(frames * labels, -1, np.int32), frame.astype(np.int32)
+    place *= labels
+    place += label
+    slots[place] = np.arange(len(label), dtype=np.int32)
+    filled = slots >= 0
+    if np.count_nonzero(filled) < len(label):
+        return None
+    order, place = slots[filled], np.arange(len(slots), dtype=np.int32)[filled]
+    return *np.divmod(place, labels), order if kept is None else kept[order]
+
+
+def _low_bits(key: IntArray, bits: int) -> IntArray:
+    narrow = np.empty(len(key), np.int32 if bits < 32 else np.int64)
+    return np.asarray(np.bitwise_and(key, (1 << bits) - 1, out=narrow, casting="unsafe"))
