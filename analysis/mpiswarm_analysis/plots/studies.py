@@ -10,6 +10,7 @@ from mpiswarm_analysis.studies import Hysteresis, Scaling
 from mpiswarm_analysis.studies.bootstrap import QUANTITIES
 
 _MOST_LABELS = 12
+_LINEAR_RANGE = 30
 # The size of a mean of random unit vectors has this cumulant, and a steady one has 2/3.
 _GAS_CUMULANT = 1 / 3
 
@@ -68,6 +69,10 @@ def plot_scaling(result: Scaling, panels: list[Axes] | None = None) -> Axes:
     if result.observable.split("/")[-1] in ("polar_order", "nematic_order"):
         for level in (_GAS_CUMULANT, 2 * _GAS_CUMULANT):
             panels[2].axhline(level, color=GREY, lw=0.7, ls=":", zorder=0)
+    heights = np.concatenate([curve.susceptibility for curve in result.sizes])
+    heights = heights[np.isfinite(heights)]
+    if len(heights) and heights.max() > _LINEAR_RANGE * heights.min() > 0:
+        panels[1].set_yscale("log")
     if not result.crossings:
         panels[2].set_title("no clear crossing", loc="right", fontsize=9)
     for ax, label in zip(panels, labels, strict=True):

@@ -61,7 +61,7 @@ def _blocks(time: FloatArray, value: FloatArray, centre: float, independent: flo
     block = ((np.cumsum(shares) - shares / 2) * count).astype(np.int64)
     weights = shares * (np.ptp(time) or 1.0)
     terms = (1.0, value - centre, (value - centre) ** 2, value**2, value**4)
-    sums = np.column_stack([np.bincount(block, weights * term) for term in terms])
+    sums = np.array([np.bincount(block, weights * term) for term in terms], dtype=np.float64).T
     return sums[sums[:, 0] > 0]
 
 

@@ -5,25 +5,27 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr, stdtrit
 
 from mpiswarm_analysis.space.arrays import FloatArray
 
 # In a gas every size has the same cumulant, so the curves cross by chance at every other value.
-CLEAR = 3.0
+_CLEAR = 3.0
 _ROUNDING = 1e-12
 
 
 class Noisy(NamedTuple):
-    """A curve `y` (K,) at the rising `x` (K,), with its bootstrap `draws` (D, K)."""
+    """A curve `y` (K,) at the rising `x`, its bootstrap `draws` (D, K), and each point's `margin` (K,)."""
 
     x: FloatArray
     y: FloatArray
     draws: FloatArray
+    margin: FloatArray
 
     def at(self, x: FloatArray) -> "Noisy":
         """Return the curve at other values within its range, linear in between."""
         weights = np.array([np.interp(x, self.x, unit) for unit in np.eye(len(self.x))])
-        return Noisy(x, self.y @ weights, self.draws @ weights)
+        return Noisy(x, self.y @ weights, self.draws @ weights, self.margin @ weights)
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,11 @@ class Extremum:
     height_error: float
 
 
+def margin_of(error: FloatArray, independent_samples: FloatArray) -> FloatArray:
+    """Return 3 errors, widened by Student's t where few independent samples leave the error itself unsure."""
+    return error * stdtrit(np.fmax(independent_samples, 2) - 1, ndtr(_CLEAR))
+
+
 def crossings(small: Noisy, large: Noisy, sizes: tuple[str, str]) -> tuple[list[Crossing], str | None]:
     """Return the crossings of two curves, or none and the reason."""
     x = np.union1d(small.x, large.x)
@@ -61,7 +68,7 @@ def crossings(small: Noisy, large: Noisy, sizes: tuple[str, str]) -> tuple[list[
         return [], "they share no range of finished points"
     small, large = small.at(x), large.at(x)
     gap, gaps = large.y - small.y, large.draws - small.draws
-    clear = np.flatnonzero(np.abs(gap) > CLEAR * gaps.std(axis=0) + _ROUNDING)
+    clear = np.flatnonzero(np.abs(gap) > np.hypot(small.margin, large.margin) + _ROUNDING)
     found = []
     for a, b in pairwise(clear):
         if gap[a] * gap[b] < 0:
@@ -73,9 +80,9 @@ def crossings(small: Noisy, large: Noisy, sizes: tuple[str, str]) -> tuple[list[
     if found:
         return found, None
     if not len(clear):
-        return [], f"they nowhere differ by {CLEAR:g} errors"
+        return [], "they nowhere differ clearly"
     side = "above" if gap[clear[0]] > 0 else "below"
-    return [], f"the larger lies {side} the smaller wherever they differ by {CLEAR:g} errors"
+    return [], f"the larger lies {side} the smaller wherever they differ clearly"
 
 
 def extremum(curve: Noisy, sign: int) -> Extremum | None:
@@ -84,7 +91,7 @@ def extremum(curve: Noisy, sign: int) -> Extremum | None:
         return None
     y, draws = sign * curve.y, sign * curve.draws
     top = int(np.argmax(y))
-    clear = y[top] - y > CLEAR * (draws[:, [top]] - draws).std(axis=0) + _ROUNDING
+    clear = y[top] - y > np.hypot(curve.margin[top], curve.margin) + _ROUNDING
     if not (clear[:top].any() and clear[top:].any()):
         return None
     where = _vertex(curve.x, np.vstack([y, draws]))

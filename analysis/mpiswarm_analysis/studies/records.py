@@ -59,11 +59,11 @@ def records_of(
         raise InputError(f"{given} has no configuration; give a run file, or the folder of a sweep")
     with open_input(given, species=species) as source:
         assert source.run is not None
-        found, state = take("order", source, window, workers), source.run.finished
+        found = take("order", source, window, workers)
         table = found.table()
         _check_known(observable, [table], source.path)
-        marks = (source.run.config, {}, "finished" if state else "unfinished", None)
-        return [_record(Path(given), *marks, found.values, table, observable)]
+        state = "finished" if source.run.finished else "unfinished"
+        return [_record(Path(given), source.run.config, {}, state, None, found.values, table, observable)]
 
 
 def chosen_key(wanted: str, keys: Sequence[str], kind: str) -> str:

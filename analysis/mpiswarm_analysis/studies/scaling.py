@@ -20,7 +20,7 @@ from mpiswarm_analysis.measure.findings import Window
 from mpiswarm_analysis.space.arrays import FloatArray, IntArray
 from mpiswarm_analysis.studies import design
 from mpiswarm_analysis.studies.bootstrap import QUANTITIES, UNKNOWN, Resampled, resample
-from mpiswarm_analysis.studies.features import Crossing, Extremum, Noisy, crossings, extremum
+from mpiswarm_analysis.studies.features import Crossing, Extremum, Noisy, crossings, extremum, margin_of
 from mpiswarm_analysis.studies.records import Record, records_of
 
 _MEASURED = [name + part for name in QUANTITIES for part in ("", "_error")]
@@ -111,7 +111,7 @@ def measure_scaling(
     for (small, low), (large, high) in pairwise(measured):
         places, reason = crossings(low, high, (small.size, large.size))
         found += places
-        missing += [f"({small.size}) and ({large.size}) do not cross: {reason}"] if reason else []
+        missing += [f"({small.size}) and ({large.size}) have no clear crossing: {reason}"] if reason else []
     if len(measured) == 1:
         missing.append(f"one size has nothing to cross; sweep with {design.EXAMPLE}")
     if unfinished := Counter(record.state for record in records if record.state != "finished"):
@@ -131,11 +131,12 @@ def _curve(
     states = [s if own or s != "finished" else "no samples" for s, own in zip(states, used, strict=True)]
     x, values = np.array(list(runs)), np.array([point.values for point in points])
     draws = np.stack([point.draws for point in points], axis=1)
-    errors = draws.std(axis=0)
+    errors, independent = draws.std(axis=0), np.array([point.independent_samples for point in points])
 
     def noisy(quantity: int) -> Noisy:
         known = (np.array(states) == "finished") & np.isfinite(errors[:, quantity])
-        return Noisy(x[known], values[known, quantity], draws[:, known, quantity])
+        margin = margin_of(errors[known, quantity], independent[known])
+        return Noisy(x[known], values[known, quantity], draws[:, known, quantity], margin)
 
     firsts = [(own or every)[0] for own, every in zip(used, runs.values(), strict=True)]
     curve = SizeCurve(
@@ -152,7 +153,7 @@ def _curve(
         binder_cumulant=values[:, 2],
         binder_cumulant_error=errors[:, 2],
         runs=np.array([len(replicas) for replicas in used]),
-        independent_samples=np.array([point.independent_samples for point in points]),
+        independent_samples=independent,
         drifting=np.array([point.drifting for point in points]),
         state=tuple(states),
     )

@@ -11,7 +11,7 @@ import mpiswarm
 from analysis.studies.made_up import configure, plant_sweep, red_noise
 from mpiswarm_analysis.studies import measure_scaling
 from mpiswarm_analysis.studies.bootstrap import resample
-from mpiswarm_analysis.studies.features import Noisy, crossings, extremum
+from mpiswarm_analysis.studies.features import Noisy, crossings, extremum, margin_of
 
 VALUES = [0.1, 0.2, 0.3, 0.4, 0.5]
 CRITICAL = 0.32
@@ -36,7 +36,9 @@ def two_states(config, times):
 
 def exact(x, y, error, rng):
     y = np.asarray(y, float)
-    return Noisy(np.asarray(x, float), y, y + error * rng.normal(size=(400, len(y))))
+    return Noisy(
+        np.asarray(x, float), y, y + error * rng.normal(size=(400, len(y))), np.full(len(y), 3 * error)
+    )
 
 
 @pytest.fixture(scope="module")
@@ -80,7 +82,7 @@ def test_two_states_give_the_minimum_and_the_peak_and_no_crossing(command):
         assert abs(curve.minimum.value - LOW**2 / (HIGH**2 + LOW**2)) < 3 * curve.minimum.value_error
         assert curve.peak.height == pytest.approx(n * (HIGH - LOW) ** 2 / 4, rel=0.01)
         assert abs(curve.peak.value - 0.5) < 3 * curve.peak.value_error < 0.03
-    assert not found.crossings and "do not cross: they nowhere differ" in command("scaling", "jump")
+    assert not found.crossings and "no clear crossing: they nowhere differ" in command("scaling", "jump")
 
 
 def test_errors_respect_correlation_in_time():
@@ -104,6 +106,11 @@ def test_curves_that_differ_by_noise_alone_rarely_cross_or_dip():
     noisy = [exact(x, 1 / 3 + 0.02 * rng.normal(size=12), 0.02, rng) for _ in range(200)]
     assert not any(crossings(a, b, ("a", "b"))[0] for a, b in zip(noisy[::2], noisy[1::2], strict=True))
     assert sum(extremum(curve, -1) is not None for curve in noisy) <= 4
+
+
+def test_a_point_with_few_independent_samples_must_stand_out_further():
+    # Student's t with 4 degrees of freedom has the tail of 3 standard deviations at 6.62.
+    assert margin_of(np.full(2, 0.1), np.array([5, 1e6])) == pytest.approx([0.662, 0.3], abs=1e-3)
 
 
 def test_lines_on_different_grids_cross_where_they_meet_and_a_parabola_has_its_vertex():
