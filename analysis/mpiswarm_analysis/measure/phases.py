@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import pdtrik
 
 from mpiswarm import Frame, InputError
 from mpiswarm.bridge import cell_grid, checks
@@ -18,9 +19,9 @@ from mpiswarm_analysis.measure.bands import find_bands
 from mpiswarm_analysis.measure.order import gas_floors
 from mpiswarm_analysis.measure.order_parameters import heading_sums, spatial_order
 from mpiswarm_analysis.space import loops
-from mpiswarm_analysis.space.arena import Arena, laid_out
+from mpiswarm_analysis.space.arena import Arena, area_of, laid_out
 from mpiswarm_analysis.space.arrays import FloatArray
-from mpiswarm_analysis.space.cells import sort_into_cells
+from mpiswarm_analysis.space.cells import CellList, sort_into_cells
 from mpiswarm_analysis.space.periodic import Box, checked_angles, unit_vectors
 
 PHASES = ("gas", "flock", "bands", "moving cluster", "clusters", "filaments")
@@ -29,7 +30,9 @@ _FILAMENT_FRACTION = 0.2
 _POLAR_ORDER, _POLAR_FLOORS = 0.3, 3.0
 _PATCHY, _LOCAL_POLAR, _FLOCKING = 0.3, 0.5, 0.7
 _CLUSTERED, _CONDENSED = 2.0, 4.0
+_SOME_CROWDED, _MOST_CROWDED = 0.2, 0.85
 _BAND_ALIGNMENT = 0.7
+_GAS_QUANTILE, _CROWDING, _FEW_NEIGHBOURS = 0.999, 1.5, 4
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,9 @@ class PhaseNumbers:
     `local_polar` and `local_nematic` are ⟨cos Δφ⟩ and ⟨cos 2Δφ⟩ between neighbours within l_s.
     `compression` is M^(Ψ - floor) for Ψ's M cells: by what factor the particles have shrunk the area that a
     random gas would cover. `band_alignment` is |cos| of the angle between the mean heading and the bands'
-    normal, or 0 without bands. Bands are not sought in an open arena.
+    normal, or 0 without bands. Bands are not sought in an open arena. `crowded_fraction` is the share of
+    the particles that have far more neighbours than a random gas gives. Unlike `compression`, it sees
+    clusters that are surrounded by a gas, or that a hard core keeps from being much denser than the mean.
     """
 
     polar_order: float
@@ -54,6 +59,7 @@ class PhaseNumbers:
     band_contrast: float
     band_share: float
     band_alignment: float
+    crowded_fraction: float = math.nan
 
 
 @dataclass(frozen=True)
@@ -73,7 +79,7 @@ def classify_phase(
     l_s: float = 1.0,
     criteria: FilamentCriteria | None = None,
 ) -> Phase:
-    """Label one frame of positions (N, 2) and headings (N,). docs/analysis.md lists the rules."""
+    """Label one frame of positions (N, 2) and headings (N,). docs/phases.md lists the rules."""
     points, edges = laid_out(position, box, checks.positive("l_s", l_s))
     headings = checked_angles(angle, len(points))
     floors = gas_floors(len(points), box, l_s)
@@ -97,6 +103,7 @@ def classify_phase(
         band_contrast=bands.contrast if bands else math.nan,
         band_share=bands.share if bands else math.nan,
         band_alignment=abs(math.cos(np.angle(polar) - bands.direction)) if bands and bands.found else 0.0,
+        crowded_fraction=_crowded_fraction(cells, area_of(box)),
     )
     label, reason = _decide(numbers)
     return Phase(label, reason, numbers, {label: 1.0})
@@ -144,6 +151,16 @@ def majority(phases: list[Phase], times: ArrayLike | None = None) -> Phase:
     return Phase(label, f"{reason}; in the last of them, {agreeing[-1].reason}", numbers, shares)
 
 
+def _crowded_fraction(cells: CellList, area: float) -> float:
+    n = len(cells.position)
+    mean = (n - 1) * min(1.0, math.pi * cells.radius**2 / area)
+    # Chance sets the limit at most densities. A pair is no cluster, and nor is a ripple in a dense swarm.
+    limit = max(_FEW_NEIGHBOURS, _CROWDING * mean, np.ceil(np.nan_to_num(pdtrik(_GAS_QUANTILE, mean))))
+    # If all share one axis, a particle's peers are itself and all its neighbours.
+    neighbours = loops.lane_moments(cells, unit_vectors(np.zeros(n)))[:, 0] - 1
+    return float(np.mean(neighbours > limit))
+
+
 def _decide(numbers: PhaseNumbers) -> tuple[str, str]:
     if numbers.filament_fraction >= _FILAMENT_FRACTION:
         return "filaments", f"{numbers.filament_fraction:.0%} of the particles are in filaments"
@@ -152,7 +169,9 @@ def _decide(numbers: PhaseNumbers) -> tuple[str, str]:
     if math.isfinite(numbers.local_polar):
         order += f", neighbours' cos Δφ = {numbers.local_polar:.2f}"
     packing = f"compression {numbers.compression:.1f}"
-    clustered = numbers.compression >= _CLUSTERED
+    if numbers.crowded_fraction >= _SOME_CROWDED:
+        packing += f", {numbers.crowded_fraction:.0%} of the particles crowded"
+    clustered = numbers.compression >= _CLUSTERED or numbers.crowded_fraction >= _SOME_CROWDED
     if not (ordered or numbers.local_polar >= (_LOCAL_POLAR if clustered else _FLOCKING)):
         if clustered:
             return "clusters", f"{order}, {packing}"
@@ -163,4 +182,5 @@ def _decide(numbers: PhaseNumbers) -> tuple[str, str]:
             "bands",
             f"{order}, and {numbers.band_share:.0%} of the density variance is one travelling wave",
         )
-    return "moving cluster" if numbers.compression >= _CONDENSED else "flock", f"{order}, {packing}"
+    condensed = numbers.compression >= _CONDENSED or numbers.crowded_fraction >= _MOST_CROWDED
+    return "moving cluster" if condensed else "flock", f"{order}, {packing}"
