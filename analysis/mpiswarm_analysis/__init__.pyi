@@ -49,11 +49,13 @@ from .measure.phases import prevailing_phase as prevailing_phase
 from .measure.structure import StructureFactor as StructureFactor
 from .measure.structure import mean_structure_factor as mean_structure_factor
 from .measure.structure import structure_factor as structure_factor
+from .measure.sweeps import measure_sweep as measure_sweep
 from .plots.curves import plot_bands as plot_bands
 from .plots.curves import plot_correlations as plot_correlations
 from .plots.curves import plot_displacement as plot_displacement
 from .plots.curves import plot_filament_series as plot_filament_series
 from .plots.curves import plot_fluctuations as plot_fluctuations
+from .plots.curves import plot_heading_correlation as plot_heading_correlation
 from .plots.curves import plot_order as plot_order
 from .plots.curves import plot_size_distribution as plot_size_distribution
 from .plots.curves import plot_structure_factor as plot_structure_factor
@@ -62,4 +64,7 @@ from .plots.maps import plot_field as plot_field
 from .plots.maps import plot_filaments as plot_filaments
 from .plots.maps import plot_snapshot as plot_snapshot
 from .plots.movies import write_movie as write_movie
+from .plots.paths import plot_paths as plot_paths
+from .plots.series import plot_observable as plot_observable
 from .plots.style import save as save
+from .space.arena import Arena as Arena

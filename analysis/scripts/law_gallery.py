@@ -1,6 +1,6 @@
 """Run the presets of typed laws, and draw the last frame of each. It takes about a quarter of an hour.
 
-    python law_gallery.py FOLDER PICTURE
+python law_gallery.py FOLDER PICTURE
 """
 
 import argparse
@@ -19,7 +19,10 @@ PANELS = {
     "chiral": ("chiral", {}),
     "chiral, slow": ("chiral", {"model.s0": 0.2, "model.parameters.omega": 0.2, "run.t_end": 400}),
     "vision-cone": ("vision-cone", {}),
-    "vision-cone, wide": ("vision-cone", {"model.parameters.opening": 1.9, "model.d_r": 0.3528, "run.t_end": 1740}),
+    "vision-cone, wide": (
+        "vision-cone",
+        {"model.parameters.opening": 1.9, "model.d_r": 0.3528, "run.t_end": 1740},
+    ),
     "nonreciprocal": ("nonreciprocal", {}),
     "hunters": ("hunters", {}),
 }
@@ -29,7 +32,9 @@ def last_frame(folder: Path, name: str) -> mpiswarm.Frame:
     """Run a panel, or finish it, and return its last frame."""
     (preset, changes), path = PANELS[name], folder / f"{name.replace(', ', '-')}.h5"
     if path.exists():
-        return mpiswarm.resume(path, {k: v for k, v in changes.items() if k == "run.t_end"}, progress=True).frame
+        return mpiswarm.resume(
+            path, {k: v for k, v in changes.items() if k == "run.t_end"}, progress=True
+        ).frame
     toml = path.with_suffix(".toml")
     subprocess.run([sys.executable, "-m", "mpiswarm", "init", preset, "-o", toml, "--overwrite"], check=True)
     return mpiswarm.simulate(mpiswarm.load_config(toml, changes), path, progress=True).frame

@@ -15,6 +15,7 @@ from mpiswarm.engine.order import measure_order
 from mpiswarm.engine.transfer import first_particles, gathered_frame
 from mpiswarm.errors import StepError
 from mpiswarm.frame import ORDERS, Frame, Particles
+from mpiswarm.io.runfile.writer import RunWriter
 from mpiswarm.io.series import Sample
 from mpiswarm.operations.loop import Every
 
@@ -82,14 +83,17 @@ class FormulaMeans:
 
 
 class Functions:
-    """The user's functions of a frame. Rank 0 calls them. `shapes` are those of series already begun."""
+    """The user's functions of a frame. Rank 0 calls them, once for each sample that the run does not have."""
 
-    def __init__(
-        self, functions: Mapping[str, Callable[[Frame], Any]], shapes: Mapping[str, tuple[int, ...]]
-    ) -> None:
-        self._functions, self._shapes = functions, dict(shapes)
+    def __init__(self, functions: Mapping[str, Callable[[Frame], Any]], writer: RunWriter | None) -> None:
+        self._functions = functions
+        self._shapes, self._done = (
+            (dict(writer.observable_shapes), writer.last_sample()) if writer else ({}, -1)
+        )
 
     def __call__(self, domain: Domain) -> Sample:
+        if domain.step <= self._done:
+            return {}
         frame, sample, cause, failure = gathered_frame(domain, everywhere=False), {}, None, None
         for name, function in self._functions.items() if domain.team.is_root else ():
             try:

@@ -32,7 +32,7 @@ def run_to_end(
     run, first, began = domain.config.run, domain.step, perf_counter()
     writer = sink if isinstance(sink, RunWriter) else None
     observers: list[Observer] = [order_parameters, FormulaMeans(domain)]
-    observers += [Functions(observe, writer.observable_shapes if writer else {})] if observe else []
+    observers += [Functions(observe, writer)] if observe else []
     samples, balance = Observe(domain, observers, sink), Balance(domain)
     with closing(Progress(domain.team.is_root and progress, first, run.steps, run.dt)) as display:
         shown = _Showing(display, samples)

@@ -136,6 +136,10 @@ class RunWriter:
         """
         self._keep(SAMPLES, step, sample)
 
+    def last_sample(self) -> int:
+        """Return the step of the last sample, or -1."""
+        return self._by_root(lambda store: store.batches[SAMPLES].last_step)
+
     def add_tracked(self, step: int, particles: Particles) -> None:
         """Keep rank 0's `particles`, the first `output.track` in order, as `add_sample` does."""
         if self._store:
