@@ -56,7 +56,7 @@ def _row(frames: Frames, colour: str) -> Figure:
         figure, panels = new_figure(count, 1, (WIDTH, count * (max(0.7, 9 * shape) + 0.8)))
     else:
         side = min(5.0, (WIDTH - 1) / count)
-        figure, panels = new_figure(1, count, (side * count + 1, min(6.0, side * shape) + 0.5))
+        figure, panels = new_figure(1, count, (side * count + 1, min(6.0, side * shape) + 0.8))
     for frame, ax in zip(frames, panels, strict=True):
         plot_snapshot(frame, ax, wheel=ax is panels[-1], colour=colour)
         ax.set_title(f"$t$ = {frame.time:g}" if frames.source.timed else "", fontsize=10)
@@ -103,7 +103,7 @@ def paths(tracks: Tracks | Frames) -> list[Element]:
     moved = mean_squared_displacement(tracks)
     plot_displacement(moved, middle)
     plot_heading_correlation(moved, right)
-    caption = f"Left: the unwrapped paths of up to about {_MOST_PATHS} particles. Then how far particles move"
+    caption = "Left: the unwrapped paths of some particles. Then how far particles move"
     return [picture(figure, f"{caption} over a lag, and how much of their heading they keep.")]
 
 

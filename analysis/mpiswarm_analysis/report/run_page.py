@@ -63,10 +63,10 @@ def run_page(
 
 def checks_table(result: RunComparison) -> Element:
     """Return every check of a run, with its reason."""
-    rows = [
-        (c.theory, quantity_name(c.quantity), c.found, c.expected, badge(c.verdict), c.reason)
-        for c in result.checks
-    ]
+    rows, last = [], None
+    for c in result.checks:
+        why, last = "as above" if c.reason == last else c.reason, c.reason
+        rows.append((c.theory, quantity_name(c.quantity), c.found, c.expected, badge(c.verdict), why))
     return table(("theory", "quantity", "measured", "predicted", "verdict", "why"), rows, prose=True)
 
 

@@ -88,7 +88,7 @@ def _caption(result: SweepComparison, sheet: SweepMap) -> str:
         caption += f", averaged over {seeds} seeds"
     if any(sheet.lines.values()) or (sheet.section and any(sheet.section.crossings.values())):
         lines = (
-            "At the blue line order sets in"
+            "At any blue line, disorder becomes unstable"
             if beyond_the_paper(result.sweep.config)
             else "Coloured lines are hydrodynamic"
         )

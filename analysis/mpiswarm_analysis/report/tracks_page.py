@@ -28,11 +28,11 @@ def tracks_page(source: Source, start: float | None, stop: float | None) -> Page
     about += f"{source.box[0]:.4g} × {source.box[1]:.4g}"
     if len(window) > 1:
         about += f", in {len(window):,} frames from t = {first:g} to {last:g}"
-    why = "The input has no model's parameters"
+    why = "The input comes without a model"
     if source.run is not None:
         why = "The theories describe a whole run at its own l_s"
     lead = [
-        element("p", f"{about}. Neighbours are those within l_s = {source.l_s:g}, which --l-s sets."),
+        element("p", f"{about}. Neighbours are those within l_s = {source.l_s:g}."),
         element("p", f"It was read as {source.description}."),
         element("p", f"{why}, so only measurements are shown.", kind="note"),
         *(element("p", doubt, kind="note") for doubt in source.doubts),

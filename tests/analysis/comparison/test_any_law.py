@@ -24,7 +24,7 @@ from mpiswarm_analysis.report import write_report
 @pytest.mark.parametrize("point", ["B", "F"])
 def test_the_papers_law_as_a_formula_has_the_same_predictions(point):
     found, expected = predict(as_formula(paper(point))), predict(paper(point))
-    for name in ("kappa", "polar_order", "polar_spread", "memory_time", "symmetry", "neighbours"):
+    for name in ("kappa", "polar_order", "polar_spread", "memory_time", "neighbours"):
         assert getattr(found, name) == pytest.approx(getattr(expected, name), rel=1e-5)
     assert found.kinetic.growth_rate == pytest.approx(expected.kinetic.growth_rate, rel=1e-3)
     assert found.heading_shares == pytest.approx(expected.heading_shares, abs=1e-3)

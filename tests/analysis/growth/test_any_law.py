@@ -56,11 +56,15 @@ def test_each_species_carries_its_part_of_the_eigenvector():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("config", "k", "state"),
-    [(CIRCLING, 2.5, "auto"), (CIRCLING, 0.7, "disordered"), (CHASE, 1.0, "disordered")],
+    ("config", "k", "options"),
+    [
+        (CIRCLING, 2.5, {"particles": 3000}),
+        (CIRCLING, 0.7, {"state": "disordered", "particles": 3000}),
+        (CHASE, 1.0, {"state": "disordered", "particles": 12_000, "pairs": 3, "amplitude": 0.05}),
+    ],
 )
-def test_dense_particles_follow_the_theory(config, k, state):
-    (result,) = measure_growth(config, k, scale=20, state=state, particles=3000)
+def test_dense_particles_follow_the_theory(config, k, options):
+    (result,) = measure_growth(config, k, scale=20, **options)
     assert result.error < 0.1 * abs(result.stepped_growth_rate)
     assert result.growth_rate == pytest.approx(result.stepped_growth_rate, abs=4 * result.error)
     assert math.isnan(result.hydrodynamic_growth_rate)
