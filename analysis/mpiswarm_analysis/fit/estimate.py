@@ -97,6 +97,19 @@ class Equations:
             np.where(silent, start, values), covariance, residual, silent, tangled, persistence, converged
         )
 
+    def settled(self, start: FloatArray) -> FloatArray:
+        """Return `start` with the linear unknowns solved for, while the others stay.
+
+        Strengths that are far off would throw an edge, in Newton's first step, towards a false solution.
+        """
+        linear, values = np.isin(self._law, self.unknowns.having("linear")), start.copy()
+        if linear.any() and not linear.all():
+            residual, slopes = self._linearised(values)
+            instruments = self._instruments(values, slopes)[:, linear]
+            inverse = Inverse(instruments)(slopes[:, np.flatnonzero(linear)])
+            values[self._law[linear]] += inverse @ (instruments.T @ residual)
+        return values
+
     def expected(self, values: FloatArray) -> FloatArray:
         """Return the size of each turn without its noise."""
         return self._turned([values])[:, 0]
@@ -142,7 +155,12 @@ class Equations:
             return slopes[:, : len(self._law)] / self.turns.duration[:, None]
         differences = Differences(self.unknowns, values, self._widths(values))
         rates = self._rates(differences.trials, self.turns.foreseen)
-        return differences.slopes(rates.take(self.turns.before, axis=0))[:, : len(self._law)]
+        instruments = differences.slopes(rates.take(self.turns.before, axis=0))[:, : len(self._law)]
+        # Foresight cannot tell a wide core from a strong one. The turn's own states can, and as the core
+        # pushes to either side alike, they share next to no noise with it.
+        core = np.flatnonzero([self.unknowns.items[k].key == "model.l_c" for k in self._law])
+        instruments[:, core] = slopes[:, core] / self.turns.duration[:, None]
+        return instruments
 
     @property
     def _is_direct(self) -> bool:
@@ -164,7 +182,7 @@ class Equations:
         return widths
 
     def _longest_steps(self, values: FloatArray) -> FloatArray:
-        longest, widths = {"linear": math.inf, "smooth": 500, "edge": 1.5}, self._widths(values)
+        longest, widths = {"linear": math.inf, "smooth": 500, "edge": 0.75}, self._widths(values)
         return np.array([longest[self.unknowns.items[k].role] * widths[k] for k in self._law])
 
     def _members(self, k: int) -> Mask:

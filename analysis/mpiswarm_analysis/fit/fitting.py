@@ -155,7 +155,7 @@ def _estimated(paths: Paths, unknowns: Unknowns, allowed: Mask | None) -> tuple[
         own = unknowns.items[k].own
         values[k] = (paths.pace if own is None else np.append(paths.speeds, np.zeros(own))[own]) or values[k]
     equations = Equations(Turns.of(states, camera, allowed), unknowns)
-    found = equations.solve(searched(equations.turns, unknowns, values))
+    found = equations.solve(equations.settled(searched(equations.turns, unknowns, values)))
     revised = camera.revised(paths, float(found.residual.var()), *equations.turns.correlation(found.residual))
     if revised == camera:
         return equations, found

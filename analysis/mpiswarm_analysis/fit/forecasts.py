@@ -23,24 +23,27 @@ _WIDE, _NARROW = 2.0 ** np.linspace(-1.5, 1.5, 13), 2.0 ** np.linspace(-0.25, 0.
 class Forecasts:
     """The turns that follow a sample of frames with about so many `pairs` within `reach`.
 
-    If frames are left out and are close, `angle` is the sum of several turns, so that less is lost.
+    If frames are left out and are close, `angle` is the sum of several turns, so that less is lost. With
+    `hindsight` the laws are given the state in the middle of the turn. That is no forecast and biases their
+    strengths, but it shows an edge sharply.
     """
 
-    def __init__(self, turns: Turns, reach: float, pairs: int) -> None:
+    def __init__(self, turns: Turns, reach: float, pairs: int, *, hindsight: bool = False) -> None:
         paths = turns.paths
-        frames = np.unique(paths.frame[turns.before])
-        stride = math.ceil(len(turns) * (pairs_per_row(turns.foreseen, reach) + _PAIRS_A_ROW) / pairs)
+        states, rows = (turns.nodes[-1][0], turns.first) if hindsight else (turns.foreseen, turns.before)
+        frames = np.unique(paths.frame[rows])
+        stride = math.ceil(len(turns) * (pairs_per_row(states, reach) + _PAIRS_A_ROW) / pairs)
         brief = min(0.02 * reach / (paths.pace * paths.interval), 0.05 / max(paths.square_turn, 1e-12))
         chains = turns.chains(max(1, int(min(stride, brief, len(frames) / 10))))
         chains = chains if chains.shape[1] > len(turns) / 3 else turns.chains(1)
-        frames = np.unique(paths.frame[turns.before[chains[0]]])[::stride]
-        chains = chains[:, np.isin(paths.frame[turns.before[chains[0]]], frames)]
+        frames = np.unique(paths.frame[rows[chains[0]]])[::stride]
+        chains = chains[:, np.isin(paths.frame[rows[chains[0]]], frames)]
         self.angle, self._time = turns.angle[chains].sum(axis=0), turns.duration[chains].sum(axis=0)
-        self.block, before = turns.block[chains[0]], turns.before[chains[0]]
+        self.block, before = turns.block[chains[0]], rows[chains[0]]
         # The smoothing of a move's direction makes a turn resemble the last, under any law or none.
         last = paths.earlier[before]
         self._habits = np.column_stack([self._time, np.where(last >= 0, np.nan_to_num(paths.turn[last]), 0)])
-        self._near = Neighbourhoods(turns.foreseen, reach, frames)
+        self._near = Neighbourhoods(states, reach, frames)
         self._places = self._near.places(before)
         if len(frames) >= _FOLDS:
             self._fold = np.searchsorted(frames, paths.frame[before]) * _FOLDS // len(frames)
@@ -80,7 +83,7 @@ def searched(turns: Turns, unknowns: Unknowns, start: FloatArray) -> FloatArray:
             trials = [np.where(np.arange(len(values)) == k, point, values) for point in points]
             reach = unknowns.law(trials[-1]).l_s
             if reach not in forecasts:
-                forecasts = {reach: Forecasts(turns, reach, _SEARCHED_PAIRS)}
+                forecasts = {reach: Forecasts(turns, reach, _SEARCHED_PAIRS, hindsight=True)}
             now = int(np.searchsorted(points, values[k]))
             best, values = _best(forecasts[reach], unknowns, trials, now)
             if best == now or 0 < best < len(points) - 1:
