@@ -162,7 +162,8 @@ class Neighbourhoods:
         heading, species = principal(states.heading[rows]).astype(np.float32), paths.species[rows]
         every, j, (dx, dy) = neighbours(states.position[rows], paths.frame[rows], paths.edges, self.reach)
         mine = np.repeat(heading, every)
-        columns: list[Any] = [np.sqrt(dx * dx + dy * dy), principal(np.arctan2(dy, dx) - mine)]
+        bearing: Any = np.arctan2(dy, dx)
+        columns: list[Any] = [np.sqrt(dx * dx + dy * dy), principal(bearing - mine)]
         columns.append(principal(heading[j] - mine))
         kinds = np.unique(species).tolist()
         for own, other in product(kinds, repeat=2):
