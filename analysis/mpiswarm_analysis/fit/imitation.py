@@ -25,6 +25,8 @@ _MOST_TRIALS = 6
 _LARGE_BIAS = 0.12
 # The simulations only resemble the tracks, so this share of a correction is added to its error.
 _DOUBT = 0.15
+# Each value is corrected on its own, which is rough for a core's strength while its range moves too.
+_CORE_DOUBT = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +92,8 @@ def corrected(turns: Turns, unknowns: Unknowns, found: Estimate, seed: int) -> C
     """
     rng, target, rows = np.random.default_rng(seed), found.values, len(turns.paths)
     values, power, last = target, np.ones(len(target)), None
+    moving = any(item.key == "model.l_c" for item in unknowns.items)
+    core = np.array([moving and item.key.startswith(("model.mu_r", "model.l_c")) for item in unknowns.items])
     for _ in range(_MOST_TRIALS):
         trial = _imitated(turns, unknowns, values, int(np.clip(rows // 2, *_TRIAL_ROWS)), rng)
         large = _is_large(found, values, trial.values)
@@ -97,7 +101,8 @@ def corrected(turns: Turns, unknowns: Unknowns, found: Estimate, seed: int) -> C
             with np.errstate(all="ignore"):
                 moved, answered = np.log(values / last[0]), np.log(trial.values / last[1])
                 clear = large & (np.abs(moved) > np.maximum(0.1, 4 * trial.errors / np.abs(trial.values)))
-                power = np.where(clear & np.isfinite(answered), np.clip(answered / moved, 0.5, 3.0), power)
+                clear &= np.isfinite(answered) & ~core
+                power = np.where(clear, np.clip(answered / moved, 0.5, 3.0), power)
         last = values, trial.values
         miss = np.abs(trial.values - target)
         values = unknowns.bounded(_improved(values, trial.values, target, large, power)[0])
@@ -112,7 +117,7 @@ def corrected(turns: Turns, unknowns: Unknowns, found: Estimate, seed: int) -> C
         size = np.where(large, result * np.log(result / target) / power, result - target)
     miss, scatter = np.abs(final.values - target), np.hypot(found.errors, final.errors)
     settled = bool((miss <= np.maximum(5 * scatter, 0.15 * np.abs(target))).all())
-    doubt = (_DOUBT * size) ** 2 + (0 if settled else (result - values) ** 2)
+    doubt = (np.where(core, _CORE_DOUBT, _DOUBT) * size) ** 2 + (0 if settled else (result - values) ** 2)
     return Correction(result, covariance + np.diag(doubt), settled)
 
 
