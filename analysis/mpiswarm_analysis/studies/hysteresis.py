@@ -36,7 +36,7 @@ class Loop:
 
     `up` and `down` (K,) are the observable while the parameter rises and falls through each `value`. `area`
     is ∫ (down - up) d(value), with the sign that makes a lag positive, and `areas` has it for each cycle.
-    `error_from` is "cycles" for the scatter between them, and "noise" for the rough error of a single one.
+    `error_from` is "cycles" for the scatter between them, and "noise" for the fast noise of a single one.
     `left_out` says why a run gave no cycle, or fewer than it will.
     """
 

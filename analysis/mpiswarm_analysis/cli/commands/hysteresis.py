@@ -48,5 +48,5 @@ def _lines(result: Hysteresis) -> Iterator[str]:
     for loop in loops:
         yield from (f"{path}: {reason}" for path, reason in loop.left_out.items())
     if any(loop.error_from == "noise" for loop in loops):
-        yield "The error of a single cycle is rough; sweep over system.seed for a better one."
+        yield "One cycle cannot show slow fluctuations, so its error may be far too small; vary system.seed."
     yield "Any ramp of finite speed opens a loop. Only an area that stays as the ramp slows is bistability."
