@@ -68,3 +68,5 @@ from .plots.paths import plot_paths as plot_paths
 from .plots.series import plot_observable as plot_observable
 from .plots.style import save as save
 from .space.arena import Arena as Arena
+from .io.frames import ObservedFrame as ObservedFrame
+from .io.source import ReadingWarning as ReadingWarning

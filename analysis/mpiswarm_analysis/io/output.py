@@ -53,7 +53,7 @@ def with_error(value: float, error: float) -> str:
     """Return `0.812 ± 0.014`, rounded to two digits of the error; or the value alone if it has none."""
     if not math.isfinite(value):
         return "unknown"
-    if not error > 0:
+    if not error > 1e-12 * abs(value) or error < 1e-20:  # Less than this is rounding.
         return f"{value:.4g}"
     digits = min(8, max(0, 1 - math.floor(math.log10(error))))
     return f"{value:.{digits}f} ± {error:.{digits}f}"
@@ -89,8 +89,11 @@ def _logged(items: Iterable[_Item], label: str, total: int) -> Iterator[_Item]:
     start, due = time.monotonic(), _LOG_SECONDS
     for done, item in enumerate(items, 1):
         yield item
-        if (spent := time.monotonic() - start) >= due:
-            left = f" of {total}, about {spent * (total - done) / done:.0f} s left" if total else ""
+        spent = time.monotonic() - start
+        if done == 1:  # The first may include compiling, so it says nothing of the rest.
+            first = spent
+        elif spent >= due:
+            left = f" of {total}, about {(spent - first) * (total - done) / (done - 1):.0f} s left" if total else ""
             note(f"{label}: {done}{left}")
             due = spent + max(_LOG_SECONDS, spent / 10)
 
