@@ -21,7 +21,9 @@ def late_means(state: str, precision: str, seeds: range, t_end: float) -> np.nda
     for seed in seeds:
         changes = {"run.precision": precision, "run.t_end": t_end, "system.seed": seed}
         series = simulate(load_config(preset_path(state), changes)).observables
-        means.append([order[series.time > t_end / 2].mean() for order in (series.polar_order, series.spatial_order)])
+        means.append(
+            [order[series.time > t_end / 2].mean() for order in (series.polar_order, series.spatial_order)]
+        )
     return np.array(means)
 
 

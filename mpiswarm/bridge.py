@@ -10,20 +10,24 @@ from mpiswarm.config import (
     as_text,
     checks,
     differences,
+    from_dict,
     parse_overrides,
     strength_at,
     to_dict,
     to_toml,
 )
 from mpiswarm.config.checks import suggestion
+from mpiswarm.config.formula import COMPARISONS, Node, leaf, node
 from mpiswarm.config.presets import jobs_folder, preset_path
 from mpiswarm.config.text import read_text
+from mpiswarm.config.values import leaves, stated
 from mpiswarm.engine.geometry import cell_grid
 from mpiswarm.errors import EXIT_BAD_INPUT, EXIT_FAILURE, EXIT_RESUMABLE
 from mpiswarm.frame import ORDERS
 from mpiswarm.io.runfile import is_run_file
 from mpiswarm.io.series import time_weights
 from mpiswarm.io.starts import resolve
+from mpiswarm.io.tables import SeveralFrames
 from mpiswarm.kernels.cache import cache_folder, caching_in
 from mpiswarm.laws import Law, at_time, evaluate, law_of, scheduled_keys
 from mpiswarm.operations.stopping import StopRequest
@@ -35,6 +39,7 @@ from mpiswarm.sweep.planning import plan
 from mpiswarm.sweep.running import Launch, work
 
 __all__ = [
+    "COMPARISONS",
     "EXIT_BAD_INPUT",
     "EXIT_FAILURE",
     "EXIT_RESUMABLE",
@@ -45,6 +50,8 @@ __all__ = [
     "Communicator",
     "Launch",
     "Law",
+    "Node",
+    "SeveralFrames",
     "StopRequest",
     "Values",
     "aborting_on_failure",
@@ -58,10 +65,14 @@ __all__ = [
     "describe",
     "differences",
     "evaluate",
+    "from_dict",
     "identity",
     "is_run_file",
     "jobs_folder",
     "law_of",
+    "leaf",
+    "leaves",
+    "node",
     "parse_axes",
     "parse_overrides",
     "plan",
@@ -71,6 +82,7 @@ __all__ = [
     "resume_run",
     "scheduled_keys",
     "start_run",
+    "stated",
     "strength_at",
     "suggestion",
     "time_weights",

@@ -6,6 +6,8 @@ from .filaments.finding import filament_series as filament_series
 from .filaments.finding import find_filaments as find_filaments
 from .io.exporting import write_gsd as write_gsd
 from .io.exporting import write_table as write_table
+from .io.frames import ObservedFrame as ObservedFrame
+from .io.source import ReadingWarning as ReadingWarning
 from .io.source import Source as Source
 from .io.source import open_input as open_input
 from .measure.averages import Estimate as Estimate
@@ -68,5 +70,3 @@ from .plots.paths import plot_paths as plot_paths
 from .plots.series import plot_observable as plot_observable
 from .plots.style import save as save
 from .space.arena import Arena as Arena
-from .io.frames import ObservedFrame as ObservedFrame
-from .io.source import ReadingWarning as ReadingWarning

@@ -43,7 +43,7 @@ COMMANDS = {
     },
     "Study": {
         "compare": "hold a run or sweep against theory",
-        "report": "write an HTML report of a run or sweep",
+        "report": "write an HTML report of a run, a sweep or tracks",
         "hysteresis": "order against a ramped parameter, up and down",
         "scaling": "order, susceptibility and Binder cumulant for several sizes",
         "fit": "estimate a law's parameters from tracks",

@@ -93,7 +93,11 @@ def _logged(items: Iterable[_Item], label: str, total: int) -> Iterator[_Item]:
         if done == 1:  # The first may include compiling, so it says nothing of the rest.
             first = spent
         elif spent >= due:
-            left = f" of {total}, about {(spent - first) * (total - done) / (done - 1):.0f} s left" if total else ""
+            left = (
+                f" of {total}, about {(spent - first) * (total - done) / (done - 1):.0f} s left"
+                if total
+                else ""
+            )
             note(f"{label}: {done}{left}")
             due = spent + max(_LOG_SECONDS, spent / 10)
 

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpiswarm import Frame, InputError, read_table
-from mpiswarm.io.tables import SeveralFrames
+from mpiswarm.bridge import SeveralFrames
 from mpiswarm_analysis.io.columns import candidates, is_plain, listed
 from mpiswarm_analysis.io.header import Header, find_header
 from mpiswarm_analysis.io.reading import Reading

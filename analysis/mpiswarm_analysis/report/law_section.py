@@ -7,8 +7,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from mpiswarm import Config, Schedule
-from mpiswarm.bridge import as_text
-from mpiswarm.config.values import leaves, stated
+from mpiswarm.bridge import as_text, leaves, stated
 from mpiswarm_analysis.plots.style import literal, new_figure
 from mpiswarm_analysis.report.markup import WIDTH, Content, element, picture, table
 

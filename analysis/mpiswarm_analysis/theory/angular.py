@@ -11,8 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from mpiswarm.bridge import evaluate
-from mpiswarm.config.formula import Node
+from mpiswarm.bridge import Node, evaluate
 from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory.medium import ComplexArray, OutsideTheory
 from mpiswarm_analysis.theory.quadrature import gauss, refined, switches, with_zeros

@@ -20,8 +20,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpiswarm import Curve, Schedule
-from mpiswarm.bridge import Law, evaluate
-from mpiswarm.config.formula import Node
+from mpiswarm.bridge import Law, Node, evaluate
 from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory.angular import Angular, check_integrable, harmonics, not_finite
 from mpiswarm_analysis.theory.forces import bessel_moments

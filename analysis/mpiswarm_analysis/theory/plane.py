@@ -9,8 +9,7 @@ from contourpy import contour_generator
 from numpy.typing import ArrayLike
 
 from mpiswarm import Config, InputError, override
-from mpiswarm.bridge import checks, law_of, resolve
-from mpiswarm.config.values import stated
+from mpiswarm.bridge import checks, law_of, resolve, stated
 from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory.medium import Medium, beyond_the_paper, check_steady
 from mpiswarm_analysis.theory.mixture import Mixture

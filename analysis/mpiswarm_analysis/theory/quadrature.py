@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from mpiswarm.config.formula import COMPARISONS, Node, node
+from mpiswarm.bridge import COMPARISONS, Node, node
 from mpiswarm_analysis.space.arrays import FloatArray
 
 ORDER = 16

@@ -6,7 +6,7 @@ not separate, such as sin(theta - r), stays in g, which then depends on r too.
 
 from functools import lru_cache
 
-from mpiswarm.config.formula import Node, leaf, node
+from mpiswarm.bridge import Node, leaf, node
 
 ANGLES = frozenset(("alpha", "theta", "v"))
 Products = tuple[tuple[Node, Node], ...]
