@@ -1,8 +1,9 @@
 """Time the field solver: a kinetic step against its FFTs, and the hydrodynamic equations against py-pde.
 
-python benchmarks/continuum.py [step] [peer] [--errors 1e-2 1e-3 1e-4]
+python benchmarks/continuum.py [step] [peer] [--errors 1e-2 1e-3]
 
-`peer` needs `pip install py-pde`. Times are CPU times of one thread, and leave out all compilation.
+`peer` needs `pip install py-pde`. Times are CPU times of one thread, and leave out all compilation,
+of which py-pde has some minutes.
 """
 
 import argparse
@@ -27,11 +28,11 @@ from mpiswarm_analysis.continuum.theories import Problem
 from mpiswarm_analysis.continuum.threads import Threads
 from mpiswarm_analysis.theory.workers import available_cores, one_thread
 
-SIDE, END = 40.0, 40.0
-# A flock inside the theory's validity, whose long waves steepen into a band.
+SIDE, END = 40.0, 30.0
+# A flock inside the theory's validity, whose long waves steepen.
 CHANGES = {"model.mu_a": -0.45, "model.mu_m": 0.55, "system.box": SIDE, "system.n": 2400, "system.seed": 1}
 CONFIG = load_config(preset_path("theory"), {**CHANGES, "run.t_end": END, "output.frame_every": END})
-SIZES = (12, 16, 20, 24, 32, 40, 48)
+SIZES = (16, 24, 32, 40, 48, 64)
 Fields = np.ndarray
 """ρ, wx and wy, shape (3, n, n)."""
 
@@ -107,7 +108,7 @@ def error_of(fields: Fields | None, reference: Fields, offset: float = 0.0) -> f
     return float(np.sqrt(np.mean((fields - exact) ** 2) / reference.var(axis=(1, 2)).mean()))
 
 
-def peer_runs(n: int, tolerances: tuple[float, ...]) -> Iterator[tuple[str, Fields, float]]:
+def peer_runs(n: int, tolerance: float) -> Iterator[tuple[str, Fields, float]]:
     """Yield py-pde's method, solution and seconds on n × n cells, for its explicit adaptive steppers."""
     import numba
     import pde
@@ -164,32 +165,34 @@ def peer_runs(n: int, tolerances: tuple[float, ...]) -> Iterator[tuple[str, Fiel
 
     grid = pde.CartesianGrid([(0, SIDE)] * 2, n, periodic=True)
     first = pde.FieldCollection([pde.ScalarField(grid, values) for values in start_at(*grid.axes_coords)])
-    for kind in (pde.EulerSolver, pde.RungeKuttaSolver):
-        for tolerance in tolerances:
-            solver = kind(TonerTu(), backend="numba", adaptive=True, tolerance=tolerance)
-            stepper, state = solver.make_stepper(first, dt=1e-3), first.copy()
-            stepper(first.copy(), 0.0, 1e-2)
-            seconds = least(lambda: stepper(state, 0.0, END), 1)  # noqa: B023
-            yield f"{kind.name}, tolerance {tolerance:g}", state.data, seconds
+    for kind in (pde.RungeKuttaSolver, pde.EulerSolver):
+        solver = kind(TonerTu(), backend="numba", adaptive=True, tolerance=tolerance)
+        stepper, state = solver.make_stepper(first, dt=1e-3), first.copy()
+        stepper(first.copy(), 0.0, 1e-2)
+        seconds = least(lambda: stepper(state, 0.0, END), 1)  # noqa: B023
+        yield f"{kind.name}, tolerance {tolerance:g}", state.data, seconds
 
 
 def against_peer(errors: list[float], rounds: int) -> None:
     """Print each tool's least time to each error, over its grids, tolerances and methods."""
-    reference = own_solution(96, 1e-8)
+    reference = own_solution(96, 1e-6)
     assert reference is not None
-    print(f"the reference differs from one on 64 points by {error_of(own_solution(64, 1e-7), reference):.1e}")
+    print(f"the reference differs from one on 80 points by {error_of(own_solution(80, 1e-5), reference):.1e}")
     own, peer = [], []
     for n in SIZES:
         for tolerance in (1e-2, 1e-3, 1e-4):
             error = error_of(own_solution(n, tolerance), reference)
             seconds = least(lambda: own_solution(n, tolerance), rounds)  # noqa: B023
             own.append((seconds, error, f"{n} points, tolerance {tolerance:g}"))
+        if error <= min(errors):
+            break
     # py-pde's error falls as 1 / n², so one coarse run tells which grid each error needs.
-    coarse = min(error_of(fields, reference, 0.5) for _, fields, _ in peer_runs(64, (1e-5,)))
+    coarse = error_of(next(peer_runs(64, 1e-5))[1], reference, 0.5)
     for target in sorted(errors, reverse=True):
-        n = math.ceil(64 * math.sqrt(coarse / target) * 1.05)
-        for name, fields, seconds in peer_runs(n, (target / 30, target / 1000)):
+        n = math.ceil(64 * math.sqrt(coarse / target) * 1.1)
+        for name, fields, seconds in peer_runs(n, target / 10):
             peer.append((seconds, error_of(fields, reference, 0.5), f"{n} cells, {name}"))
+            print("py-pde: {:.2f} s, error {:.1e} ({})".format(*peer[-1]), flush=True)
         best = [min((run for run in runs if run[1] <= target), default=None) for runs in (own, peer)]
         print(f"error {target:g}:")
         for tool, run in zip(("mpiswarm", "py-pde"), best, strict=True):
@@ -203,7 +206,7 @@ def against_peer(errors: list[float], rounds: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", default=["step", "peer"], help="step, peer, or by default both")
-    parser.add_argument("--errors", nargs="+", type=float, default=[1e-2, 1e-3, 1e-4])
+    parser.add_argument("--errors", nargs="+", type=float, default=[1e-2, 1e-3])
     parser.add_argument("--rounds", type=int, default=5)
     args = parser.parse_args()
     with one_thread():

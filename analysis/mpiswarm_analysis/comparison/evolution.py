@@ -89,6 +89,7 @@ def compare_evolution(
     duration: float | None = None,
     factors: Sequence[int] | None = None,
     theory: str = "kinetic",
+    max_points: int = _MAX_POINTS,
     threads: int | None = None,
 ) -> EvolutionComparison:
     """Start the field equations and new swarms from one `frame` of a run file, and follow both.
@@ -96,6 +97,7 @@ def compare_evolution(
     The frame, smoothed, is the state. Each swarm draws f times the run's particles from it, and has 1/f of
     the torque, which leaves the equations as they are. By default the `duration` is ten crossings of l_s, or
     the run's length if that is shorter, and the `factors` are those of 1, 4 and 16 that stay affordable.
+    Both sides end early if the fields need over `max_points`.
     Raises `OutsideTheory` for a law that the theory does not cover.
     """
     with open_run(path) as run:
@@ -117,7 +119,7 @@ def compare_evolution(
     timed = override(config, {"run.t_end": intervals * steps * dt, "output.frame_every": steps * dt})
 
     grid = first_grid(problem, state)
-    if problem.points(grid) > _MAX_POINTS:
+    if problem.points(grid) > max_points:
         raise InputError(
             f"the fields of this box need the grid {grid}, which is too large for this view; use a run in a "
             "smaller box, or `mpiswarm-analysis evolve` with --start"
@@ -129,7 +131,7 @@ def compare_evolution(
             theory=theory,
             start=state,
             tolerance=_TOLERANCE,
-            max_points=_MAX_POINTS,
+            max_points=max_points,
             threads=threads,
             progress=True,
         )

@@ -22,7 +22,7 @@ from mpiswarm_analysis.plots.evolution import plot_evolution
 from mpiswarm_analysis.plots.style import COLOURS, new_figure
 
 _APPROACH, _DENSER = (1, 4, 16, 64), 16
-_DURATION = 24.0
+_DURATION, _MAX_POINTS = 24.0, 1 << 19
 _MEASURES = {
     "polar_order": r"polar order $\Phi$",
     "density_pattern": "pattern in the density",
@@ -47,9 +47,10 @@ def draw_approach(jobs: Sequence[Job], size: Size) -> Products:
 
 def draw_disagreements(jobs: Sequence[Job], size: Size, deadline: Deadline) -> Products:
     """Say for each run whether the nonlinear fields are like it, or like a denser swarm, or like neither."""
-    rows = [_remembered(job, min(_DURATION, size.longest), deadline) for job in jobs]
+    duration = min(_DURATION, size.longest)
+    rows = [_remembered(job, duration, deadline) for job in jobs]
     for row in rows:
-        row["verdict"] = verdict(row)
+        row["verdict"] = verdict(row) if math.isclose(row["to"], duration) else "the fields are not resolved"
     figure, panels = new_figure(3, 1, size=(9.0, 5.6), sharex=True)
     for ax, (measure, label) in zip(panels, _MEASURES.items(), strict=True):
         for shift, (source, name), colour in zip(
@@ -101,7 +102,10 @@ def _remembered(job: Job, duration: float, deadline: Deadline) -> Row:
     if deadline.left == 0:
         raise Stopped
     note(f"following {job.path}")
-    row = _measured(compare_evolution(job.path, frame=-1, duration=duration, factors=(1, _DENSER)))
+    result = compare_evolution(
+        job.path, frame=-1, duration=duration, factors=(1, _DENSER), max_points=_MAX_POINTS
+    )
+    row = _measured(result)
     with replacing(path) as scratch:
         scratch.write_text(json.dumps({"key": key, "row": row}))
     return row

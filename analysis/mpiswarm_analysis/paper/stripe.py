@@ -27,7 +27,9 @@ def draw_stripe(jobs: Sequence[Job], size: Size, deadline: Deadline) -> Products
     timed = override(
         densest.config, {"run.t_end": min(_FIELD_TIME, size.longest), "output.frame_every": 100.0}
     )
-    with solved(timed, densest.path.with_name("stripe-fields.h5"), deadline, grid=_GRID, tolerance=1e-4) as result:
+    with solved(
+        timed, densest.path.with_name("stripe-fields.h5"), deadline, grid=_GRID, tolerance=1e-4
+    ) as result:
         last, scale = result.frame(), _DENSITY / result.config.system.density
         profiles = {"mean field": _field_profile(last) * scale}
         rows = [_row("mean field", None, result.last_time, result.last_time, result.nematic_order, profiles)]
