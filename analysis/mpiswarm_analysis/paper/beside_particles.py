@@ -125,7 +125,7 @@ def _measured(result: EvolutionComparison) -> Row:
     for source, frames, polar, noise in zip(
         _SOURCES, [result.fields, *result.particles], result.polar_order, noises, strict=True
     ):
-        variances = weights @ [patterns(frames[index], config.top_speed, noise) for index in late]
+        variances = weights @ np.array([patterns(frames[i], config.top_speed, noise) for i in late.tolist()])
         values = [weights @ polar[late], *(math.sqrt(max(0.0, variance)) for variance in variances)]
         row |= {f"{measure}_{source}": float(value) for measure, value in zip(_MEASURES, values, strict=True)}
     return row
