@@ -32,8 +32,8 @@ UNKNOWN = Resampled(np.full(3, math.nan), np.full((DRAWS, 3), math.nan))
 def resample(series: list[tuple[FloatArray, FloatArray]], n: int, rng: np.random.Generator) -> Resampled:
     """Pool the runs' (time, value) series of `n` particles, each run weighing as much as it lasts.
 
-    Of several runs, the draws take blocks or whole runs, whichever makes the mean less certain: a run may
-    stay in one state throughout, which none of its blocks can show.
+    Of several runs, the draws take blocks or whole runs, whichever makes a quantity less certain: a run
+    may stay in one state throughout, which no block can show, and a few runs may agree by chance.
     """
     means = [time_mean(value, time) for time, value in series]
     centre = means[0].mean
@@ -47,7 +47,8 @@ def resample(series: list[tuple[FloatArray, FloatArray]], n: int, rng: np.random
     if len(series) > 1:
         choices.append(np.array([rows.sum(axis=0) for rows in blocks]))
     drawn = [_quantities(_draw(units, rng), centre, n) for units in choices]
-    draws = max(drawn, key=lambda each: each[:, 0].std(), default=UNKNOWN.draws)
+    drawn = drawn or [UNKNOWN.draws]
+    draws = np.where(drawn[-1].std(axis=0) > drawn[0].std(axis=0), drawn[-1], drawn[0])
     if len(series) == 1 and len(series[0][0]) == 1:
         values[1:] = math.nan
     return Resampled(values, draws, independent, 2 * sum(bool(mean.drifting) for mean in means) > len(means))

@@ -101,6 +101,13 @@ def test_seeds_that_stay_in_different_states_widen_the_error():
     assert found.draws[:, 0].std() == pytest.approx(levels.std(ddof=1) / 2, rel=0.1)
 
 
+def test_two_seeds_that_agree_by_chance_do_not_narrow_an_error():
+    rng, times = np.random.default_rng(6), np.arange(4000.0)
+    noise = 0.05 * rng.normal(size=4000)
+    found = resample([(times, 0.5 + noise), (times, 0.505 + noise[::-1])], 100, rng)
+    assert found.draws[:, 1].std() == pytest.approx(100 * 0.05**2 * np.sqrt(2 / 8000), rel=0.2)
+
+
 def test_curves_that_differ_by_noise_alone_rarely_cross_or_dip():
     rng, x = np.random.default_rng(4), np.arange(12)
     noisy = [exact(x, 1 / 3 + 0.02 * rng.normal(size=12), 0.02, rng) for _ in range(200)]
