@@ -1,6 +1,6 @@
 """Compare Φ and Ψ of the paper's six states in float32 and float64, over independent seeds.
 
-    python benchmarks/precision.py [--seeds 4] [--t-end 400]
+    python benchmarks/precision.py [--seeds 4] [--t-end 300] [--states NAME ...]
 
 Each figure is the mean over the second half of the runs, with its standard error between seeds.
 """
@@ -30,10 +30,11 @@ def late_means(state: str, precision: str, seeds: range, t_end: float) -> np.nda
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--seeds", type=int, default=4)
-    parser.add_argument("--t-end", type=float, default=400.0)
+    parser.add_argument("--t-end", type=float, default=300.0)
+    parser.add_argument("--states", nargs="+", choices=STATES, default=STATES)
     args = parser.parse_args()
     print("| Preset | Φ, float64 | Φ, float32 | Ψ, float64 | Ψ, float32 | Larger difference, in errors |")
-    for state in STATES:
+    for state in args.states:
         seeds = {"float64": range(args.seeds), "float32": range(args.seeds, 2 * args.seeds)}
         runs = np.array([late_means(state, precision, own, args.t_end) for precision, own in seeds.items()])
         mean, error = runs.mean(axis=1), runs.std(axis=1, ddof=1) / np.sqrt(args.seeds)

@@ -4,6 +4,10 @@ from .filaments.finding import Filaments as Filaments
 from .filaments.finding import FilamentSeries as FilamentSeries
 from .filaments.finding import filament_series as filament_series
 from .filaments.finding import find_filaments as find_filaments
+from .fit.fitting import LawFit as LawFit
+from .fit.fitting import Parameter as Parameter
+from .fit.fitting import fit_law as fit_law
+from .fit.rivals import Score as Score
 from .io.exporting import write_gsd as write_gsd
 from .io.exporting import write_table as write_table
 from .io.frames import ObservedFrame as ObservedFrame
@@ -69,4 +73,5 @@ from .plots.movies import write_movie as write_movie
 from .plots.paths import plot_paths as plot_paths
 from .plots.series import plot_observable as plot_observable
 from .plots.style import save as save
+from .report.fit_page import write_fit_report as write_fit_report
 from .space.arena import Arena as Arena

@@ -12,7 +12,7 @@ from mpiswarm.kernels.products import CONSTANT, OWN, SHARED, Choice, Product, ch
 from mpiswarm.kernels.variables import Own
 from mpiswarm.kernels.vectors import F64, Value, equal, fma, sqrt, where
 
-_HIGHEST_MULTIPLE, _HIGHEST_POWER, _MOST_FACTORS = 12, 32, 24
+_HIGHEST_MULTIPLE, _HIGHEST_POWER, _MOST_FACTORS = 12, 32, 12
 _COMPARE: dict[str, Callable[[Any, Any], Value]] = {
     "<": operator.lt,
     "<=": operator.le,
@@ -63,8 +63,7 @@ class Formulas:
         """Return a formula's value as factors."""
         if tree not in self._known:
             found = self._product(tree)
-            cases = sum(getattr(factor.value, "cases", 1) for factor in found.factors)
-            if cases > _MOST_FACTORS or abs(found.power) > _HIGHEST_POWER:
+            if len(found.factors) > _MOST_FACTORS or abs(found.power) > _HIGHEST_POWER:
                 found = Product.of(self._whole(found), found.scope)
             self._known[tree] = found
         return self._known[tree]

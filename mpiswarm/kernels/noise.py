@@ -15,7 +15,6 @@ from mpiswarm.kernels.compiling import Floats, Indices
 from mpiswarm.kernels.elementary import TWO_PI, cos_sin, normal_radius
 from mpiswarm.kernels.layout import PACK
 from mpiswarm.kernels.vectors import I64, Array, Value, loop
-from mpiswarm.kernels.vectors.processor import register_lanes
 from mpiswarm.kernels.vectors.program import Packed, Program, compiled
 
 NOISE_STREAM, POSITION_STREAM, HEADING_STREAM = 0, 1, 2
@@ -39,9 +38,8 @@ def _uniform(high: Value, low: Value) -> Value:
 def _fill_uniform(
     ids: Array, count: Value, key: Value, draw: Value, stream: Value, into: list[Array]
 ) -> None:
-    lanes = register_lanes()
-    for i in loop(0, count, lanes):
-        a, b, c, d = philox((ids.load(i, lanes).to(I64), draw, draw >> 32, stream), key)
+    for i in loop(0, count, PACK):
+        a, b, c, d = philox((ids.load(i, PACK).to(I64), draw, draw >> 32, stream), key)
         into[0][i], into[1][i] = _uniform(a, b), _uniform(c, d)
 
 
@@ -50,12 +48,11 @@ def draw_normals(ids: Array, count: Value, key: Value, draw: Value, now: Array, 
 
     Short loops let the processor overlap more of their long dependency chains than one loop would.
     """
-    lanes = register_lanes()
     _fill_uniform(ids, count, key, draw, Value.constant(NOISE_STREAM, I64), [now, later])
-    for i in loop(0, count, lanes):
-        now[i] = normal_radius(now.load(i, lanes))
-    for i in loop(0, count, lanes):
-        radius, (cos, sin) = now.load(i, lanes), cos_sin(later.load(i, lanes) * TWO_PI)
+    for i in loop(0, count, PACK):
+        now[i] = normal_radius(now.load(i, PACK))
+    for i in loop(0, count, PACK):
+        radius, (cos, sin) = now.load(i, PACK), cos_sin(later.load(i, PACK) * TWO_PI)
         now[i], later[i] = radius * cos, radius * sin
 
 

@@ -7,6 +7,7 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 from mpiswarm.kernels.vectors import Value, where
+from mpiswarm.kernels.vectors.values import pick
 
 CONSTANT, SHARED, OWN = 0, 1, 2
 """A factor is a constant or a `Choice` of constants; or it is the same for both particles of a pair; or it is
@@ -20,34 +21,52 @@ class Choice:
     """`yes` where the mask holds, and else `no`. Arithmetic goes to the cases, and so out of the loop."""
 
     mask: Value
-    yes: "Value | Choice"
-    no: "Value | Choice"
+    yes: "Constant"
+    no: "Constant"
 
     @property
     def cases(self) -> int:
         return sum(case.cases if isinstance(case, Choice) else 1 for case in (self.yes, self.no))
 
 
-def each(function: Callable[[Value], Any], x: Value | Choice) -> Any:
-    """Apply a function to a value, or to each case of a choice."""
-    return (
-        Choice(x.mask, each(function, x.yes), each(function, x.no)) if isinstance(x, Choice) else function(x)
-    )
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The entry that each lane's index picks out of 16 numbers. Arithmetic goes to them, as in a `Choice`."""
+
+    index: Value
+    entries: list[Value]
 
 
-def chosen(x: Value | Choice) -> Value:
+Constant = Value | Choice | Table
+
+
+def each(function: Callable[[Value], Any], x: Constant) -> Any:
+    """Apply a function to a value, or to each case of a choice or table."""
+    if isinstance(x, Choice):
+        return Choice(x.mask, each(function, x.yes), each(function, x.no))
+    return Table(x.index, list(map(function, x.entries))) if isinstance(x, Table) else function(x)
+
+
+def chosen(x: Constant) -> Value:
     """Make a choice."""
-    return where(x.mask, chosen(x.yes), chosen(x.no)) if isinstance(x, Choice) else x
+    if isinstance(x, Choice):
+        return where(x.mask, chosen(x.yes), chosen(x.no))
+    return pick(x.entries, x.index) if isinstance(x, Table) else x
 
 
-def _times(a: Any, b: Any) -> Any:
-    if not isinstance(b, Choice):
-        return each(lambda case: case * b, a)
-    if not isinstance(a, Choice):
-        return each(lambda case: a * case, b)
-    if a.cases * b.cases > _MOST_CASES:
+def _times(a: Constant, b: Constant) -> Constant:
+    """Return a b, with the same bits however their choices are made."""
+    if isinstance(a, Choice) and isinstance(b, Choice) and a.cases * b.cases > _MOST_CASES:
         return chosen(a) * chosen(b)
-    return Choice(a.mask, _times(a.yes, _given(b, a.mask, True)), _times(a.no, _given(b, a.mask, False)))
+    if isinstance(a, Choice):
+        return Choice(a.mask, _times(a.yes, _given(b, a.mask, True)), _times(a.no, _given(b, a.mask, False)))
+    if isinstance(a, Table) and isinstance(b, Table):
+        return Table(a.index, list(map(operator.mul, a.entries, b.entries)))
+    if isinstance(b, Choice) or (isinstance(b, Table) and isinstance(a, Value)):
+        return _times(b, a)
+    if isinstance(a, Table) and isinstance(b, Value) and not b.lanes:
+        return each(lambda entry: entry * b, a)
+    return chosen(a) * chosen(b)
 
 
 def _given(x: Any, mask: Value, holds: bool) -> Any:
@@ -72,7 +91,7 @@ class Product:
     power: int = 0
 
     @classmethod
-    def of(cls, value: Value | Choice, scope: int, power: int = 0, *, positive: bool = False) -> "Product":
+    def of(cls, value: Constant, scope: int, power: int = 0, *, positive: bool = False) -> "Product":
         """Return one factor times a power of r."""
         return cls((Factor(value, scope, positive),), power)
 

@@ -30,6 +30,7 @@ from mpiswarm.kernels.vectors import (
     when,
     where,
 )
+from mpiswarm.kernels.vectors.memory import lanes_of
 from mpiswarm.kernels.vectors.processor import register_lanes
 from mpiswarm.kernels.vectors.values import rint
 
@@ -171,10 +172,9 @@ class Torques:
 
     def _scatter(self, starts: list[Value], shares: Shares) -> None:
         """Add to the rows' sums lane after lane, so that a row may come twice."""
-        for lane, start in enumerate(starts):
-            sums = self._scene.sums.after(start, 2 * self._form.channels)
-            for channel, share in shares.items():
-                sums[channel] += share.lane(lane).to(I64, signed=True)
+        for channel, share in shares.items():
+            for start, lane in zip(starts, lanes_of(share), strict=True):
+                self._scene.sums.after(start, 2 * self._form.channels)[channel] += lane.to(I64, signed=True)
 
     def _fetch_ahead(self, place: Value, begin: Value) -> None:
         """Ask early for the next column, whose rows are visited in no order that can be foreseen."""

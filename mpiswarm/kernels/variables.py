@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 from mpiswarm.kernels.elementary import atan2
 from mpiswarm.kernels.form import Form, own_name
 from mpiswarm.kernels.layout import KIND_MASK, KIND_SHIFT, KIND_ZERO
-from mpiswarm.kernels.products import CONSTANT, OWN, SHARED, Choice, Product, chosen
+from mpiswarm.kernels.products import CONSTANT, OWN, SHARED, Choice, Constant, Product, Table, chosen
 from mpiswarm.kernels.vectors import F32, F64, I32, Array, Value, Variable, equal, fma, loop, sqrt, where
+from mpiswarm.kernels.vectors.processor import register_lanes
 
 _FEW_KINDS = 4
 
@@ -68,13 +69,19 @@ class Parameters:
         self._row = table.after((step - scene.values_step) * scene.values_width)
         self._scene, self.form, self.kind = scene, form, kind
         self.settled: Value | None = None
+        self._pair: tuple[Value, Value] | None = None
         self._masks: dict[Value, list[Value]] = {}
+
+    def meet(self, first: Any, second: Any) -> None:
+        """Note the species of the pair in hand, so that AVX-512 can look its parameters up in registers."""
+        if first is not None and register_lanes() == 8:
+            self._pair = first, first << 2 | second & 3
 
     def engine(self, name: str, own: Any = None) -> Value:
         """Return one of the engine's own values."""
-        return chosen(self.get(own_name(name), own, None))
+        return chosen(self.get(own_name(name), own, None, tabled=own is not self.settled))
 
-    def get(self, name: str, own: Any, other: Any) -> Value | Choice:
+    def get(self, name: str, own: Any, other: Any, *, tabled: bool = True) -> Constant:
         """Return a parameter for these species, without its curves."""
         slots, kinds = self.form.slots[name], self.form.kinds
         row = self._row.after(slots.start)
@@ -82,6 +89,13 @@ class Parameters:
             return row[0]
         if kinds > _FEW_KINDS:
             return row.gather(self._index(name, own, other))
+        if tabled and self._pair:
+            first, index = self._pair
+            places = [
+                (min(i, kinds - 1), min(j, kinds - 1)) for i in range(_FEW_KINDS) for j in range(_FEW_KINDS)
+            ]
+            places = places if own is first else [place[::-1] for place in places]
+            return Table(index, [row[i if len(slots) == kinds else i * kinds + j] for i, j in places])
         if len(slots) == kinds:
             return self._by(own, row.__getitem__)
         return self._by(own, lambda i: self._by(other, lambda j: row[i * kinds + j]))
@@ -131,6 +145,7 @@ class Pair:
 
     def __init__(self, first: Particle, second: Particle, parameters: Parameters) -> None:
         self.first, self.second, self.parameters = first, second, parameters
+        parameters.meet(first.kind, second.kind)
         self.dx, self.dy = second.x - first.x, second.y - first.y
         if parameters.kind == F32:
             unit = parameters.engine("unit")

@@ -23,6 +23,11 @@ MIXTURE = Model(
     turn="omega * sin(x + t)",
     parameters={"g": {"prey": {"prey": 1, "hunter": -2}, "hunter": 3}, "omega": {"prey": 0.1, "hunter": 0.7}},
 )
+FOUR = Model(
+    s0={"a": 0.3, "b": 0.2, "c": 0.25, "d": 0.7},
+    mu_a={own: {other: ord(own) / ord(other) - 1.3 for other in "abcd"} for own in "abcd"},
+    mu_m={"a": 0.1, "b": 0.9, "c": -0.3, "d": 0},
+)
 RECORDED = {"observables": {"quartic": "cos(4 * phi) * omega", "wave": "exp(x) * sin(y)"}, "track": 7}
 
 
@@ -56,6 +61,7 @@ def cases(tables):
         "mixture": case(MIXTURE, species={"prey": 260, "hunter": 40}, box=(6, 11), output=RECORDED),
         "float32": case(MIXTURE, precision="float32", species={"prey": 260, "hunter": 40}, box=(10.3, 4.1)),
         "dilute float32": case(Model(), precision="float32", box=4e4, initial=tables / "clump.csv"),
+        "four": case(FOUR, species=dict.fromkeys("abcd", 60), box=(9, 7)),
         "small": case(Model(), dt=0.02, n=150, box=(5.9, 4.7)),
         "euler": Config(
             model=Model(d_phi=0, mu_a=-0.4, mu_m=0.7),

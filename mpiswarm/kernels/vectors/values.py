@@ -196,6 +196,13 @@ def joined(parts: list[Value]) -> Value:
     return parts[0]
 
 
+def pick(entries: list[Value], index: Value) -> Value:
+    """Return entries[index % 16] for eight lanes, in one instruction of AVX-512."""
+    low, high = Value.of_lanes(entries[:8]), Value.of_lanes(entries[8:])
+    name = f"llvm.x86.avx512.vpermi2var.{'pd.512' if low.kind == F64 else 'ps.256'}"
+    return Value(call(name, low.ir.type, low.ir, index.ir, high.ir))
+
+
 def lane_numbers(lanes: int, kind: Any = I64) -> Value:
     """Return 0, 1, .. in the lanes."""
     return Value(ir.Constant(typed(kind, lanes), list(range(lanes))))

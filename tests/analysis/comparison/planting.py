@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 import mpiswarm
-from mpiswarm.frame import Particles
+from mpiswarm.frame import ORDERS, Particles
 from mpiswarm.io.runfile.writer import RunWriter
 from mpiswarm.parallel.communicator import Communicator
 from mpiswarm_analysis.measure.order_parameters import nematic_order, polar_order, spatial_order
@@ -50,7 +50,7 @@ def plant(path, config, field=0.0, contrast=0.0, waves=1, nematic=False, until=1
             angle = rng.vonmises(1.0, field(share) if callable(field) else field, n)
             angle[::2] -= math.pi * nematic
             orders = polar_order(angle), spatial_order(position, box, config.model.l_s), nematic_order(angle)
-            writer.record(step, *orders)
+            writer.add_sample(step, dict(zip(ORDERS, orders, strict=True)))
             if step % frame_steps == 0:
                 state = Particles(np.arange(n, dtype=np.uint32), position, angle, np.zeros((n, 2), np.int32))
                 writer.write_frame(step, blocks_of(state))
