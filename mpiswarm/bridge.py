@@ -19,7 +19,6 @@ from mpiswarm.config import (
 from mpiswarm.config.checks import suggestion
 from mpiswarm.config.formula import COMPARISONS, Node, leaf, node
 from mpiswarm.config.presets import jobs_folder, preset_path
-from mpiswarm.config.text import read_text
 from mpiswarm.config.values import leaves, stated
 from mpiswarm.engine.geometry import cell_grid
 from mpiswarm.errors import EXIT_BAD_INPUT, EXIT_FAILURE, EXIT_RESUMABLE
@@ -33,10 +32,7 @@ from mpiswarm.laws import Law, at_time, evaluate, law_of, scheduled_keys
 from mpiswarm.operations.stopping import StopRequest
 from mpiswarm.parallel.communicator import Communicator
 from mpiswarm.parallel.launch import aborting_on_failure, world
-from mpiswarm.simulation import resume_run, start_run
 from mpiswarm.sweep.grid import MAX_POINTS, Values, describe, identity, parse_axes
-from mpiswarm.sweep.planning import plan
-from mpiswarm.sweep.running import Launch, work
 
 __all__ = [
     "COMPARISONS",
@@ -48,7 +44,6 @@ __all__ = [
     "ORDERS",
     "PHYSICS_KEYS",
     "Communicator",
-    "Launch",
     "Law",
     "Node",
     "SeveralFrames",
@@ -75,19 +70,14 @@ __all__ = [
     "node",
     "parse_axes",
     "parse_overrides",
-    "plan",
     "preset_path",
-    "read_text",
     "resolve",
-    "resume_run",
     "scheduled_keys",
-    "start_run",
     "stated",
     "strength_at",
     "suggestion",
     "time_weights",
     "to_dict",
     "to_toml",
-    "work",
     "world",
 ]

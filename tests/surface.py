@@ -13,7 +13,7 @@ from importlib import import_module
 from pathlib import Path
 
 MODULES = ["mpiswarm", "mpiswarm.sweep", "mpiswarm_analysis"]
-MODULES += [f"mpiswarm_analysis.{name}" for name in ("theory", "comparison", "growth", "report")]
+MODULES += [f"mpiswarm_analysis.{name}" for name in ("theory", "comparison", "growth", "report", "continuum")]
 CONFIG = "[system]\nn = 300\nbox = 10\nseed = 1\n[run]\nt_end = 20\n[output]\nframe_every = 1\n"
 MEASUREMENTS = "order phase clusters filaments fields structure correlations fluctuations msd bands compare"
 JSON_COMMANDS = [

@@ -24,7 +24,7 @@ def test_the_tutorial_ends_in_the_phase_diagram_that_it_describes(tmp_path, monk
     assert "A sweep of 9 points" in (tmp_path / "grid.html").read_text()
 
     monkeypatch.chdir(tmp_path)
-    for page in ("compare.md", "analysis.md", "file-format.md"):
+    for page in ("compare.md", "analysis.md", "file-format.md", "tracks.md"):
         exec(blocks(page, "python"), {})
     assert Path("run.html").exists() and Path("structure.pdf").exists()
 

@@ -72,6 +72,16 @@ from .plots.maps import plot_snapshot as plot_snapshot
 from .plots.movies import write_movie as write_movie
 from .plots.paths import plot_paths as plot_paths
 from .plots.series import plot_observable as plot_observable
+from .plots.studies import plot_hysteresis as plot_hysteresis
+from .plots.studies import plot_scaling as plot_scaling
 from .plots.style import save as save
 from .report.fit_page import write_fit_report as write_fit_report
 from .space.arena import Arena as Arena
+from .studies import Crossing as Crossing
+from .studies import Extremum as Extremum
+from .studies import Hysteresis as Hysteresis
+from .studies import Loop as Loop
+from .studies import Scaling as Scaling
+from .studies import SizeCurve as SizeCurve
+from .studies import measure_hysteresis as measure_hysteresis
+from .studies import measure_scaling as measure_scaling

@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 
 from mpiswarm import Config, InputError
-from mpiswarm.config import from_dict
+from mpiswarm.bridge import from_dict
 from mpiswarm_analysis.continuum.grid import Box, Grid, circle, circle_basis, to_points
 from mpiswarm_analysis.space.arrays import FloatArray
 

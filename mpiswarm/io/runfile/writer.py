@@ -9,7 +9,7 @@ from typing import Any, Self, TypeVar
 
 from mpiswarm.config import Config
 from mpiswarm.errors import InputError, RunError, SwarmError
-from mpiswarm.frame import FIELDS, ORDERS, Particles
+from mpiswarm.frame import FIELDS, Particles
 from mpiswarm.io.runfile.failures import HDF5_ERRORS, damaged, write_failure
 from mpiswarm.io.runfile.layout import SAMPLES, TRACKED, Place, Series
 from mpiswarm.io.runfile.pace import Pace
@@ -144,10 +144,6 @@ class RunWriter:
         """Keep rank 0's `particles`, the first `output.track` in order, as `add_sample` does."""
         if self._store:
             self._keep(TRACKED, step, {name: getattr(particles, name) for name in FIELDS})
-
-    def record(self, step: int, *orders: float) -> None:
-        """Add a sample of the order parameters alone."""
-        self.add_sample(step, dict(zip(ORDERS, orders, strict=True)))
 
     def write_frame(self, step: int, blocks: Blocks, *, provisional: bool = False) -> None:
         """Write a frame if `step` is after the last one. A resume drops a `provisional` last frame."""

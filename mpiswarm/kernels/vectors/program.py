@@ -69,8 +69,9 @@ def compiled(key: str, record: Callable[[], Program], integers: int, what: str =
     `key` must tell the program from all others of this release. If it is not in the cache, `record` makes
     it, and the user is told that `what` is being compiled.
     """
-    engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _machine(), use_lmm=True)
-    engine.add_object_file(binding.ObjectFileRef.from_data(_cached(key, lambda: _compiled(record, what))))
+    near, code = (stored := _cached(key, lambda: _compiled(record, what)))[0], stored[1:]
+    engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _machine(), use_lmm=bool(near) or None)
+    engine.add_object_file(binding.ObjectFileRef.from_data(code))
     engine.finalize_object()
     function: Any = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * (1 + integers))(
         engine.get_function_address("main")
@@ -106,15 +107,15 @@ def _hints(record: type) -> list[Any]:
     return list(get_type_hints(record, include_extras=True).values())
 
 
-def _machine() -> Any:
+def _machine(near: bool = False) -> Any:
+    """`near` code lies in one block with its constants, and so reaches them without a register."""
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
-    name, features = target()
     chosen = binding.Target.from_triple(binding.get_process_triple())
-    if chosen.name.startswith("x86"):  # In one block of memory, constants are reached without a register.
-        return chosen.create_target_machine(name, features, 3, "pic", "small", jit=True)
-    reloc = "pic" if chosen.name.startswith("ppc") else "default"
-    return chosen.create_target_machine(name, features, 3, reloc, "jitdefault", jit=True)
+    if near:
+        return chosen.create_target_machine(*target(), 3, "pic", "small", jit=True)
+    reloc = {"x86": "static", "ppc": "pic"}.get(chosen.name[:3], "default")
+    return chosen.create_target_machine(*target(), 3, reloc, "jitdefault", jit=True)
 
 
 def _cached(key: str, make: Callable[[], bytes]) -> bytes:
@@ -158,4 +159,8 @@ def _compiled(record: Callable[[], Program], what: str) -> bytes:
     options.loop_interleaving = False
     passes = binding.create_pass_builder(machine, options)
     passes.getModulePassManager().run(module, passes)
-    return bytes(machine.emit_object(module))
+    # Near code cannot call the C library, which stands in for missing instructions and copies memory.
+    near = "+fma" in target()[1].split(",") and not any(
+        f.name.startswith("llvm.mem") for f in module.functions
+    )
+    return bytes([near]) + bytes(_machine(near).emit_object(module))

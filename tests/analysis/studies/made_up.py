@@ -4,7 +4,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from mpiswarm import Config, Model, Output, Run, System
-from mpiswarm.frame import Particles
+from mpiswarm.frame import ORDERS, Particles
 from mpiswarm.io.runfile.writer import RunWriter
 from mpiswarm.parallel.communicator import Communicator
 from mpiswarm.sweep.planning import establish
@@ -44,6 +44,6 @@ def plant_run(path, config, order, share=1):
     with RunWriter.create(path, config, Communicator(), overwrite=False) as writer:
         writer.write_frame(0, lambda rows: iter([(0, state)]))
         for time, value in zip(times.tolist(), order(config, times).tolist(), strict=True):
-            writer.record(100 * time, value, 1 - value, value / 2)
+            writer.add_sample(100 * time, dict(zip(ORDERS, (value, 1 - value, value / 2), strict=True)))
         writer.close(finished=share == 1)
     return path

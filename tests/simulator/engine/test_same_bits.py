@@ -47,7 +47,7 @@ def test_twenty_steps_match_the_reference(alone):
     assert_matches_the_reference(alone / "euler.h5")
 
 
-@pytest.mark.parametrize("ranks", [2, 3, 7])
+@pytest.mark.parametrize("ranks", [2, 3, pytest.param(7, marks=pytest.mark.slow)])
 def test_any_number_of_ranks_gives_the_same_bits(alone, tmp_path, ranks):
     launch(
         alone,
@@ -65,7 +65,7 @@ def test_any_number_of_ranks_gives_the_same_bits(alone, tmp_path, ranks):
     [
         (6, None, ["small"]),
         (2, [1, 2], ["small", "flock", "edges"]),
-        (6, [2, 3], ["small", "tall", "clump", "dilute", "mixture", "float32", "single"]),
+        (6, [2, 3], ["small", "tall", "clump", "dilute", "mixture", "float32", "four", "single"]),
         pytest.param(9, [3, 3], ["small", "flock", "clump", "mixture", "float32"], marks=pytest.mark.slow),
     ],
 )

@@ -70,7 +70,7 @@ BROKEN = {
     "x,y,phi,species\n1,2,3,-1\n": "line 2: species is -1",
     "x,y,phi,species\n1,2,3,a\n1,2,3,b/c\n": "line 3: species: 'b/c' cannot be a name",
     "x,y,phi,species\n1,2,3,Räuber\n": "line 2: .* save the file as UTF-8",
-    "x,y,phi,species\n" + "".join(f"1,2,3,s{i}\n" for i in range(65)): "line 66: .* more than 64 species",
+    "x,y,phi,species\n" + "".join(f"1,2,3,s{i}\n" for i in range(65)): "line 34: .* more than 32 species",
     "x,y,phi\n-,-,-\n" + ROWS: "line 2: x is '-'",
     "x,y,phi_rad\nm,m,deg\n" + ROWS: "line 2: x is 'm'",
     "id x y phi\n1 2 3 1\n2 3 1\n": "line 3: 3 values",

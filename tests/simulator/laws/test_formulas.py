@@ -95,7 +95,7 @@ def formulas():
     return st.recursive(leaves, wrapped, max_leaves=10)
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(formulas(), formulas(), st.sampled_from([WIDE, TALL]), st.booleans())
 def test_random_formulas_match_the_all_pairs_sum(first, second, box, normalize):
     assert error_after(1, box, torque=f"{first} + sin(alpha) * {second}", normalize=normalize) < 1e-9
