@@ -21,22 +21,27 @@ class Ring:
         self.messages = self.bytes_sent = 0
 
     def swap(self, down: NDArray[Any], up: NDArray[Any]) -> tuple[NDArray[Any], int]:
-        """Send rows to both neighbours. Return those from above and from below, and the former's number."""
+        """Send rows to both neighbours. Return those from above and from below, and the former's number.
+
+        Where both neighbours are one rank, one message does, and all its rows count as from above.
+        """
         team, comm = self._team, self._team.comm
         if comm is None or self.alone:
             return np.concatenate([down, up]), len(down)
-        requests = [comm.Isend(down, self.lower, _DOWNWARDS), comm.Isend(up, self.upper, _UPWARDS)]
-        row = down.itemsize * down.shape[1]
-        from_above = team.incoming(self.upper, _DOWNWARDS) // row
-        received = np.empty(
-            (from_above + team.incoming(self.lower, _UPWARDS) // row, down.shape[1]), down.dtype
-        )
-        requests.append(comm.Irecv(received[:from_above], self.upper, _DOWNWARDS))
-        requests.append(comm.Irecv(received[from_above:], self.lower, _UPWARDS))
+        ways = [(down, self.lower, self.upper, _DOWNWARDS), (up, self.upper, self.lower, _UPWARDS)]
+        if self.lower == self.upper:
+            ways = [(np.concatenate([down, up]), *ways[0][1:])]
+        requests = [comm.Isend(rows, to, tag) for rows, to, _, tag in ways]
+        counts = [team.incoming(source, tag) // (down.itemsize * down.shape[1]) for _, _, source, tag in ways]
+        received = np.empty((sum(counts), down.shape[1]), down.dtype)
+        for (_, _, source, tag), room in zip(
+            ways, (received[: counts[0]], received[counts[0] :]), strict=False
+        ):
+            requests.append(comm.Irecv(room, source, tag))
         team.wait(requests)
-        self.messages += 2
+        self.messages += len(ways)
         self.bytes_sent += down.nbytes + up.nbytes
-        return received, from_above
+        return received, counts[0]
 
     def links(self, down: int, up: int, from_above: int, from_below: int) -> list[int]:
         """Return the messages that repeat a `swap`, as (to, count, from, count). Two ranks need only one."""
