@@ -3,7 +3,7 @@
     python benchmarks/speed.py --lammps PATH/TO/lmp [--rounds 3] [--only PART ...] [--save FILE.json]
 
 A round runs every program once, with the two sides of each ratio close together in time. A figure is the
-median of its rounds. It needs a C compiler, two cores and 2 GB, and takes about five minutes a round.
+median of its rounds. It needs a C compiler, two cores and 2 GB, and takes about seven minutes a round.
 """
 
 import argparse
@@ -17,8 +17,11 @@ from pathlib import Path
 from random import random
 from statistics import median
 
+import numpy as np
 from timing import AS_AVX2, TWO_RANKS, Workload, processor, run_baseline, run_lammps, run_mpiswarm
 
+from mpiswarm import Simulation
+from mpiswarm.engine.geometry import Geometry
 from mpiswarm.kernels.vectors.processor import instruction_set
 
 FRAMES = Path(__file__).parents[1] / "tests" / "data" / "frames"
@@ -41,6 +44,7 @@ VARIANTS = {
 }
 # A gas costs the same at every step, so the peers take fewer of them: about as many seconds.
 PEER_SHARE = 0.1
+_TURNS = 40
 
 
 Figures = Iterator[tuple[str, float]]
@@ -109,20 +113,30 @@ def against_c(args: argparse.Namespace, folder: Path) -> Figures:
 
 
 def laws(args: argparse.Namespace, folder: Path) -> Figures:
-    """The cost of each kind of law over the built-in one's, which runs before and after it."""
+    """The cost of each kind of law over the built-in one's.
+
+    These differ by less than whole runs scatter, so all take turns in one process, a few milliseconds each.
+    """
     for base, cases in (("dense", LAWS), ("sparse", VARIANTS)):
-        work = replace(GASES[base], steps=GASES[base].steps // 3)
-        before = run_mpiswarm(work, folder)["ns"]
-        for name, changes in cases.items():
-            ns, after = (
-                run_mpiswarm(replace(work, changes=changes), folder)["ns"],
-                run_mpiswarm(work, folder)["ns"],
-            )
-            yield f"{base}, {name}: cost over plain", 2 * ns / (before + after)
-            before = after
-        if args.earlier:
-            earlier = run_mpiswarm(work, folder, ("env", f"PYTHONPATH={args.earlier}"))["ns"]
-            yield f"{base}: cost over the earlier release", before / earlier
+        swarms = [
+            Simulation(replace(GASES[base], changes=changes).config) for changes in ({}, *cases.values())
+        ]
+        steps, seconds = 4 * Geometry.of(swarms[0].config).lifetime, np.empty((_TURNS, len(swarms)))
+        for turn, which in np.ndindex(seconds.shape):
+            began = time.perf_counter()
+            swarms[which].advance(steps)
+            seconds[turn, which] = time.perf_counter() - began
+        for name, ratio in zip(cases, np.median(seconds[:, 1:] / seconds[:, :1], axis=0), strict=True):
+            yield f"{base}, {name}: cost over plain", ratio
+
+
+def against_earlier(args: argparse.Namespace, folder: Path) -> Figures:
+    """The built-in law against the release in --earlier."""
+    for name in ("dense", "sparse") if args.earlier else ():
+        work = replace(GASES[name], steps=GASES[name].steps // 3)
+        ns = run_mpiswarm(work, folder)["ns"]
+        earlier = run_mpiswarm(work, folder, ("env", f"PYTHONPATH={args.earlier}"))["ns"]
+        yield f"{name}: cost over the earlier release", ns / earlier
 
 
 def starting(args: argparse.Namespace, folder: Path) -> Figures:
@@ -151,7 +165,14 @@ def large(args: argparse.Namespace, folder: Path) -> Figures:
     yield "large: share of output", long["output"] / long["seconds"]
 
 
-PARTS = {"lammps": against_lammps, "c": against_c, "laws": laws, "start": starting, "large": large}
+PARTS = {
+    "lammps": against_lammps,
+    "c": against_c,
+    "laws": laws,
+    "earlier": against_earlier,
+    "start": starting,
+    "large": large,
+}
 
 
 def main() -> None:
@@ -168,12 +189,14 @@ def main() -> None:
     args = parser.parse_args()
     figures: dict[str, list[float]] = {}
     with tempfile.TemporaryDirectory() as scratch:
-        run_mpiswarm(replace(GASES["sparse"], steps=100), Path(scratch))  # compiles
+        for launcher in ((), AS_AVX2) if instruction_set() == "AVX-512" else ((),):
+            run_mpiswarm(replace(GASES["sparse"], steps=100), Path(scratch), launcher)  # compiles
         for number in range(args.rounds):
             print(f"round {number + 1} of {args.rounds}", file=sys.stderr)
             for part in args.only:
                 for name, value in PARTS[part](args, Path(scratch)):
                     figures.setdefault(name, []).append(value)
+                    print(f"  {name}: {value:.3g}", file=sys.stderr)
     print(f"{processor()}; median (least to most) of {args.rounds} round(s)")
     for name, values in figures.items():
         print(f"{name:<56}{median(values):>8.3g}  ({min(values):.3g} to {max(values):.3g})")

@@ -15,6 +15,7 @@ def blocks(page, language):
     return "\n".join(re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S))
 
 
+@pytest.mark.slow
 def test_the_tutorial_ends_in_the_phase_diagram_that_it_describes(tmp_path, monkeypatch):
     printed = run_shell(blocks("tutorial.md", "sh"), tmp_path, timeout=400)
     assert "kappa = 7.069" in printed

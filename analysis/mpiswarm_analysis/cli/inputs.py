@@ -2,10 +2,13 @@
 
 import warnings
 from argparse import ArgumentParser, Namespace
+from contextlib import suppress
 from pathlib import Path
 
+import h5py
+
 from mpiswarm import InputError
-from mpiswarm.bridge import checks
+from mpiswarm.bridge import checks, is_run_file
 from mpiswarm_analysis.io.opening import files_of
 from mpiswarm_analysis.io.output import PICTURES, check_output, note
 from mpiswarm_analysis.io.reading import HEADINGS
@@ -87,6 +90,7 @@ def open_source(args: Namespace) -> Source:
         check_output(table, inputs=read, suffixes=(".csv", ".txt", ".dat"), overwrite=args.overwrite)
     if picture:
         check_output(picture, inputs=read, suffixes=PICTURES)
+    _refuse_fields(path)
     options = {name: getattr(args, name) for name in _PASSED_ON if hasattr(args, name)}
     columns = _columns(getattr(args, "columns", None) or [])
     with warnings.catch_warnings(record=True) as doubts:
@@ -100,6 +104,17 @@ def open_source(args: Namespace) -> Source:
     if source.run is not None and not source.run.finished:
         note(f"{source.path} is unfinished; its last frame so far is at t = {source.times[-1]:g}")
     return source
+
+
+def _refuse_fields(path: str) -> None:
+    if not is_run_file(path):  # This says only that it is HDF5.
+        return
+    with suppress(OSError), h5py.File(path, "r", locking=False) as file:
+        if str(file.attrs.get("format")) == "mpiswarm-fields":
+            raise InputError(
+                f"{path} holds fields, not particles; draw it with "
+                f"`mpiswarm-analysis evolve {path} --plot FILE.png` or --movie FILE.gif"
+            )
 
 
 def is_window(args: Namespace) -> bool:

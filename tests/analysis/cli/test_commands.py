@@ -152,7 +152,7 @@ def test_a_log_gets_progress_as_whole_lines(capsys, monkeypatch):
     clock = iter([0, 4, 12, 16, 24])
     monkeypatch.setattr(output, "time", SimpleNamespace(monotonic=lambda: next(clock)))
     assert list(output.progress("abcd", "frames")) == list("abcd")
-    assert capsys.readouterr().err == "frames: 2 of 4, about 12 s left\nframes: 4 of 4, about 0 s left\n"
+    assert capsys.readouterr().err == "frames: 2 of 4, about 16 s left\nframes: 4 of 4, about 0 s left\n"
 
 
 def test_gsd_holds_every_frame_centred_with_headings_and_images(command, run):

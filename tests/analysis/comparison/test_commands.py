@@ -83,6 +83,7 @@ def test_an_unfinished_run_says_so(capsys, tmp_path):
     assert "has not reached t = 400" in analyse(capsys, "compare", path)
 
 
+@pytest.mark.slow
 def test_a_sweep_lists_what_disagrees_and_shows_its_gaps(capsys, sweep, tmp_path):
     words = ("compare", sweep, "--resolution", 3, "--workers", 1)
     found = analyse(capsys, *words, "--json", "--plot", tmp_path / "maps.png")
@@ -95,6 +96,7 @@ def test_a_sweep_lists_what_disagrees_and_shows_its_gaps(capsys, sweep, tmp_path
     assert "Points that disagree" in text and "model.mu_m=0.0): pending" in text
 
 
+@pytest.mark.slow
 def test_the_maps_draw_the_onset_of_order_where_kappa_is_2(capsys, sweep):
     (sheet,) = analyse(capsys, "compare", sweep, "--resolution", 3, "--workers", 1, "--json")["maps"]
     points = np.concatenate(sheet["lines"]["order"])

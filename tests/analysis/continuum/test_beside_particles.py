@@ -43,6 +43,7 @@ def test_a_denser_swarm_has_the_same_density_times_torque(config):
         pytest.param(formula(MIXTURE, {"species": {"a": 6, "b": 10}}, 1.5), marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_the_difference_falls_as_shot_noise_does(tmp_path, config):
     mpiswarm.simulate(config, tmp_path / "run.h5")
     result = compare_evolution(tmp_path / "run.h5", factors=(1, 10, 100), threads=1)

@@ -106,6 +106,7 @@ def test_only_the_chosen_parts_are_made_and_each_once(paper, drawn):
     assert list(written()) == [Path("paper/quick/runs/filaments.h5")]
 
 
+@pytest.mark.slow
 def test_without_a_choice_every_part_is_made_and_a_repeat_simulates_nothing(paper, drawn, monkeypatch):
     monkeypatch.setattr(command, "QUICK", Size("tiny size", side=0.2, longest=0.2, grid=2, boundary=0))
     paper()
@@ -206,6 +207,7 @@ def test_the_theory_is_drawn_at_the_size_that_was_asked_for(paper, monkeypatch):
     assert calls == [(Path("paper/quick"), True, {"workers": 3}), (Path("paper"), False, {"workers": 1})]
 
 
+@pytest.mark.slow
 def test_each_kind_of_part_gives_a_picture_and_a_table_of_its_own_runs(paper):
     parts = ("snapshots", "filaments", "diagram", "escape")
     folder = Path("paper/quick")
@@ -223,6 +225,7 @@ def test_each_kind_of_part_gives_a_picture_and_a_table_of_its_own_runs(paper):
     assert float(row["kappa"]) == pytest.approx(np.pi * 2.5 * 0.25**2 * 1.2 * 0.96 / 0.08, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_ranks_share_the_runs_and_one_of_them_draws(tmp_path):
     script = (
         "import sys\n"

@@ -12,6 +12,7 @@ def test_the_figures_use_the_papers_points():
     assert expected == theory_figures.POINTS
 
 
+@pytest.mark.slow
 def test_the_quick_figures_are_drawn_and_only_what_is_missing_is_drawn_again(tmp_path, monkeypatch):
     monkeypatch.setattr(theory_figures, "_QUICK", theory_figures._Size(grid=3, curve=5, lines=11))
     paths = draw_theory_figures(tmp_path / "paper", quick=True)

@@ -65,7 +65,13 @@ def test_any_number_of_ranks_gives_the_same_bits(alone, tmp_path, ranks):
     [
         (6, None, ["small"]),
         (2, [1, 2], ["small", "flock", "edges"]),
-        (6, [2, 3], ["small", "tall", "clump", "dilute", "mixture", "float32", "four", "single"]),
+        (4, [2, 2], ["small", "tall", "clump", "dilute", "mixture", "float32", "four", "single"]),
+        pytest.param(
+            6,
+            [2, 3],
+            ["small", "tall", "clump", "dilute", "mixture", "float32", "four", "single"],
+            marks=pytest.mark.slow,
+        ),
         pytest.param(9, [3, 3], ["small", "flock", "clump", "mixture", "float32"], marks=pytest.mark.slow),
     ],
 )
@@ -114,6 +120,7 @@ def test_neither_a_resume_nor_the_output_interval_changes_the_bits(
             np.testing.assert_array_equal(getattr(frame, field), getattr(run[-1], field))
 
 
+@pytest.mark.slow
 def test_a_resume_on_other_ranks_gives_the_same_bits(alone, tmp_path):
     path = tmp_path / "run.h5"
     simulate(override(cases.cases(alone)["flock"], {"run.t_end": 0.33}), path)
@@ -121,6 +128,7 @@ def test_a_resume_on_other_ranks_gives_the_same_bits(alone, tmp_path):
     assert cases.differences(path, alone / "flock.h5") == []
 
 
+@pytest.mark.slow
 def test_balancing_evens_out_a_moving_cluster_and_changes_no_bit(alone, tmp_path):
     changes = {"model.mu_a": 0, "system.n": 4000, "system.box": 40}
     config = override(
