@@ -68,6 +68,9 @@ class Parameters:
         table = (scene.values if kind == F64 else scene.single_values).viewed(kind, constant=True)
         self._row = table.after((step - scene.values_step) * scene.values_width)
         self._scene, self.form, self.kind = scene, form, kind
+        # Loaded before any loop, so that all arithmetic on them can leave the loops. Unused ones are dropped.
+        few = (slots for slots in form.slots.values() if len(slots) <= _FEW_KINDS**2)
+        self._loaded = {slots.start: [self._row[slot] for slot in slots] for slots in few}
         self.settled: Value | None = None
         self._pair: tuple[Value, Value] | None = None
         self._masks: dict[Value, list[Value]] = {}
@@ -84,11 +87,11 @@ class Parameters:
     def get(self, name: str, own: Any, other: Any, *, tabled: bool = True) -> Constant:
         """Return a parameter for these species, without its curves."""
         slots, kinds = self.form.slots[name], self.form.kinds
-        row = self._row.after(slots.start)
+        if len(slots) > 1 and kinds > _FEW_KINDS:
+            return self._row.after(slots.start).gather(self._index(name, own, other))
+        row = self._loaded[slots.start]
         if len(slots) == 1:
             return row[0]
-        if kinds > _FEW_KINDS:
-            return row.gather(self._index(name, own, other))
         if tabled and self._pair:
             first, index = self._pair
             places = [

@@ -159,7 +159,8 @@ class Neighbourhoods:
 
     def _search(self, rows: IntArray) -> Iterator[Pairs]:
         states, paths = self.states, self.states.paths
-        heading, species = principal(states.heading[rows]).astype(np.float32), paths.species[rows]
+        heading: Any = principal(states.heading[rows]).astype(np.float32)
+        species = paths.species[rows]
         every, j, (dx, dy) = neighbours(states.position[rows], paths.frame[rows], paths.edges, self.reach)
         mine = np.repeat(heading, every)
         bearing: Any = np.arctan2(dy, dx)
