@@ -15,7 +15,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
-from timing import DENSITY, DT, MPIEXEC, Workload, processor, run_mpiswarm
+from timing import DENSITY, DT, MPIEXEC, Workload, gas, processor, run_mpiswarm
 
 import mpiswarm
 from mpiswarm.engine.geometry import Geometry
@@ -37,10 +37,6 @@ class Share:
     messages: float
     bytes_sent: float
     reductions: float
-
-
-def gas(n: int, steps: int = 0) -> Workload:
-    return Workload(n, math.sqrt(n / DENSITY), steps)
 
 
 def share_of(n: int, ranks: int) -> Share:

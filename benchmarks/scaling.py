@@ -8,7 +8,6 @@ Ranks double from 1 up to --ranks. Strong scaling keeps --particles in all; weak
 
 import argparse
 import csv
-import math
 import shlex
 import sys
 import tempfile
@@ -17,16 +16,12 @@ from contextlib import nullcontext
 from itertools import chain
 from pathlib import Path
 
-from timing import DENSITY, MPIEXEC, Workload, run_mpiswarm
+from timing import MPIEXEC, gas, run_mpiswarm
 
 from mpiswarm.engine.tiling import usable_ranks
 
 _PARTS = ("forces", "lists", "exchange", "output")
 _COLUMNS = ("scaling", "ranks", "n", "slab_width", "seconds", "efficiency", *_PARTS, "imbalance")
-
-
-def gas(n: int, steps: int) -> Workload:
-    return Workload(n, math.sqrt(n / DENSITY), steps)
 
 
 def measure(args: argparse.Namespace, folder: Path) -> Iterator[tuple[object, ...]]:

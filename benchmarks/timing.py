@@ -1,6 +1,7 @@
 """One timed run of mpiswarm or of a peer, each in a process of its own."""
 
 import json
+import math
 import platform
 import re
 import shutil
@@ -60,6 +61,11 @@ class Workload:
     def config(self) -> Config:
         """What `run_mpiswarm` runs."""
         return load_config(PRESET, self.settings)
+
+
+def gas(n: int, steps: int = 0) -> Workload:
+    """Return `n` particles in a square box, at `DENSITY`."""
+    return Workload(n, math.sqrt(n / DENSITY), steps)
 
 
 def run_mpiswarm(work: Workload, folder: Path, launcher: Sequence[str] = ()) -> dict[str, Any]:

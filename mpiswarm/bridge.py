@@ -28,7 +28,7 @@ from mpiswarm.io.series import time_weights
 from mpiswarm.io.starts import resolve
 from mpiswarm.io.tables import SeveralFrames
 from mpiswarm.kernels.cache import cache_folder, caching_in
-from mpiswarm.laws import Law, at_time, evaluate, law_of, scheduled_keys
+from mpiswarm.laws import Law, at_time, evaluate, law_of, scheduled_keys, schedules_of
 from mpiswarm.operations.stopping import StopRequest
 from mpiswarm.parallel.communicator import Communicator
 from mpiswarm.parallel.launch import aborting_on_failure, world
@@ -73,6 +73,7 @@ __all__ = [
     "preset_path",
     "resolve",
     "scheduled_keys",
+    "schedules_of",
     "stated",
     "strength_at",
     "suggestion",

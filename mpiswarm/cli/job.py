@@ -9,8 +9,9 @@ from mpiswarm.cli.sweep import add_grid
 from mpiswarm.config import checks
 from mpiswarm.engine.tiling import choose_tiles
 from mpiswarm.errors import InputError
+from mpiswarm.io.runfile.space import size_text
 from mpiswarm.slurm import jobs, studies
-from mpiswarm.slurm.estimates import estimate, size_text
+from mpiswarm.slurm.estimates import estimate
 from mpiswarm.slurm.resources import Resources, format_time, parse_time
 from mpiswarm.sweep.grid import load_grid
 from mpiswarm.sweep.teams import asked_size

@@ -4,9 +4,9 @@ from mpiswarm.config import Config
 from mpiswarm.laws import selective, typed
 from mpiswarm.laws.evaluating import evaluate
 from mpiswarm.laws.law import Law, Term
-from mpiswarm.laws.schedules import at_time, scheduled_keys
+from mpiswarm.laws.schedules import at_time, scheduled_keys, schedules_of
 
-__all__ = ["Law", "Term", "at_time", "evaluate", "law_of", "scheduled_keys"]
+__all__ = ["Law", "Term", "at_time", "evaluate", "law_of", "scheduled_keys", "schedules_of"]
 
 
 def law_of(config: Config) -> Law:

@@ -9,7 +9,7 @@ from mpiswarm.config.values import leaves
 
 def scheduled_keys(config: Config) -> list[str]:
     """Return the keys of the model that change in time: schedules, and formulas that have t."""
-    return [*_schedules(config), *(key for key, tree in config.model.formulas() if "t" in tree.names)]
+    return [*schedules_of(config), *(key for key, tree in config.model.formulas() if "t" in tree.names)]
 
 
 def at_time(config: Config, t: float) -> Config:
@@ -19,13 +19,14 @@ def at_time(config: Config, t: float) -> Config:
     def frozen(token: re.Match[str]) -> str:
         return repr(t) if token[0] == "t" else token[0]
 
-    changes: dict[str, object] = {key: float(schedule.at(t)) for key, schedule in _schedules(config).items()}
+    changes: dict[str, object] = {key: float(each.at(t)) for key, each in schedules_of(config).items()}
     for name in ("torque", "neighbours", "turn"):
         for key, text in leaves(f"model.{name}", getattr(config.model, name)):
             changes[key] = TOKEN.sub(frozen, text)
     return override(config, changes)
 
 
-def _schedules(config: Config) -> dict[str, Schedule]:
+def schedules_of(config: Config) -> dict[str, Schedule]:
+    """Return every schedule of the model under its whole key."""
     entries = (entry for key, value in config.model_values() for entry in leaves(key, value))
     return {key: value for key, value in entries if isinstance(value, Schedule)}

@@ -1,16 +1,16 @@
 """Requests to stop early: signals, and a limit on wall-clock time."""
 
 import signal
-import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from types import FrameType
 from typing import TYPE_CHECKING, Any, Self
 
 from mpiswarm.errors import SwarmError
 from mpiswarm.parallel.communicator import Communicator
+from mpiswarm.parallel.ending import flush_output
 
 if TYPE_CHECKING:
     from mpiswarm.engine.domain import Domain
@@ -48,9 +48,7 @@ class StopRequest:
         signals = {name for names in team.allgather(self._signals) for name in names}
         if "SIGTERM" in signals:
             # By default the process now ends without flushing, and its launcher may end the others.
-            for stream in (sys.stdout, sys.stderr):
-                with suppress(OSError, ValueError, AttributeError):
-                    stream.flush()
+            flush_output()
             team.allgather(None)
             signal.raise_signal(signal.SIGTERM)
         if "SIGINT" in signals:

@@ -152,7 +152,7 @@ class _Guard:
 
     def _meet(self, text: str) -> list[str] | None:
         """Return every rank's `text` if all have failed, or None if some have not."""
-        _flush()
+        flush_output()
         if self.meeting is None:
             return None
         everyone, deadline = self.meeting.Ibarrier(), time.monotonic() + _MEETING_SECONDS
@@ -165,7 +165,7 @@ class _Guard:
     def _leave_together(self) -> None:
         """A launcher may kill the others once a rank has exited with a failure, so all must have spoken."""
         assert self.meeting is not None
-        _flush()
+        flush_output()
         self.meeting.Barrier()
 
 
@@ -177,7 +177,8 @@ def _let_lower_ranks_speak(rank: int) -> None:
     time.sleep(min(math.log2(1 + rank), 5.0))
 
 
-def _flush() -> None:
+def flush_output() -> None:
+    """Flush both standard streams, whatever state they are in."""
     for stream in (sys.stdout, sys.stderr):
         with suppress(OSError, ValueError, AttributeError):
             stream.flush()
@@ -187,7 +188,7 @@ def _abort(mpi: ModuleType, report: str, status: int) -> NoReturn:
     status = status % 256 or EXIT_FAILURE
     with suppress(OSError, ValueError):
         print(f"mpiswarm: {report}\n", end="", file=sys.stderr)
-    _flush()
+    flush_output()
     time.sleep(0.1)  # Launchers drop what they have not yet forwarded.
     mpi.COMM_WORLD.Abort(status)
     os._exit(status)  # MPICH's Abort can return, and Python would then print the failure again.

@@ -9,6 +9,7 @@ from mpiswarm.engine.step_size import step_warning
 from mpiswarm.engine.tiling import max_ranks
 from mpiswarm.errors import InputError
 from mpiswarm.io.runfile import disk_bytes
+from mpiswarm.io.runfile.space import size_text
 from mpiswarm.slurm.resources import LONGEST_WARNING, Resources
 from mpiswarm.slurm.studies import Study
 
@@ -64,12 +65,3 @@ def estimate(study: Study, resources: Resources) -> Estimate:
             "set a larger --ranks-per-point"
         )
     return Estimate(memory, disk, warning, tuple(notes))
-
-
-def size_text(size: float) -> str:
-    """Return a number of bytes to three digits, in powers of 1000."""
-    for unit in ("B", "kB", "MB", "GB", "TB"):
-        if size < 999.5:
-            return f"{size:.3g} {unit}"
-        size /= 1000
-    return f"{size:.3g} PB"

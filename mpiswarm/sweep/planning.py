@@ -9,7 +9,7 @@ from pathlib import Path
 from mpiswarm.config import CONTENT_KEYS, GENERATED_STARTS, Config, System, differences
 from mpiswarm.engine.limits import check_ranks
 from mpiswarm.errors import InputError
-from mpiswarm.io.starts import open_start
+from mpiswarm.io.starts import completed, open_start
 from mpiswarm.sweep import folder, starts
 from mpiswarm.sweep.folder import Sweep
 from mpiswarm.sweep.grid import Axes, Grid, anchored, describe, identity, span, started_from
@@ -112,7 +112,7 @@ def _with_counts(grid: Grid, known: Sweep | None) -> Grid:
                         system, n=system.n or old.n, species=system.species or old.species
                     )
                 elif key not in resolved:
-                    resolved[key] = starts.settled(config).system
+                    resolved[key] = completed(config, open_start(config)).system
                 config = replace(config, system=replace(resolved[key], seed=system.seed))
             except InputError as error:
                 raise InputError(f"at the point {describe(values)}: {error}") from None

@@ -45,13 +45,6 @@ def found(start: str, way: str, folder: Path) -> str:
     return start if same_place(start, moved) or (is_there(start) and not is_there(moved)) else moved
 
 
-def settled(config: Config) -> Config:
-    """Return `config` with the n and the species of its start file, as its run file will have it."""
-    from mpiswarm.io.starts import completed, open_start
-
-    return config if config.system.initial in GENERATED_STARTS else completed(config, open_start(config))
-
-
 def with_species_of(config: Config, other: Config) -> Config:
     """Return a stored `config` for comparing with `other`. Format 1 took no species from a start file."""
     system = config.system

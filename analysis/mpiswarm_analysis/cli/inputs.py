@@ -12,7 +12,8 @@ from mpiswarm.bridge import checks, is_run_file
 from mpiswarm_analysis.io.opening import files_of
 from mpiswarm_analysis.io.output import PICTURES, check_output, note
 from mpiswarm_analysis.io.reading import HEADINGS
-from mpiswarm_analysis.io.source import Frames, Source, open_input
+from mpiswarm_analysis.io.source import Source, open_input
+from mpiswarm_analysis.measure.findings import Window
 
 _PASSED_ON = (
     "l_s",
@@ -82,8 +83,8 @@ def input_of(args: Namespace) -> str:
 def open_source(args: Namespace) -> Source:
     """Open INPUT and say how it is read, once the files of --csv and --plot are known to be safe to write."""
     path = input_of(args)
-    if getattr(args, "frame", None) is not None and is_window(args):
-        raise InputError("--frame chooses one frame, and --from, --to and --every several; use either")
+    if getattr(args, "frame", None) is not None:
+        window_of(args)  # A contradictory choice is refused before a long read.
     table, picture = getattr(args, "csv", None), getattr(args, "plot", None)
     read = files_of(Path(path))
     if table:
@@ -117,29 +118,9 @@ def _refuse_fields(path: str) -> None:
             )
 
 
-def is_window(args: Namespace) -> bool:
-    """Say whether several frames were asked for."""
-    return any(value is not None for value in (args.start, args.stop, args.every))
-
-
-def chosen_frames(source: Source, args: Namespace, *, default_all: bool = False) -> Frames:
-    """Return the frames that the options choose: without any, the last one or all."""
-    if args.frame is not None:
-        return Frames(source, [source.index(args.frame)])
-    if is_window(args) or default_all:
-        return source.frames(args.start, args.stop, 1 if args.every is None else args.every)
-    return Frames(source, [source.index(-1)])
-
-
-def single_frame(source: Source, args: Namespace) -> Frames:
-    """Return the one frame that the options choose, for a command that cannot use several."""
-    frames = chosen_frames(source, args)
-    if len(frames) > 1:
-        raise InputError(
-            f"this takes one frame, but the window holds {len(frames)}; choose one with --frame, "
-            f"from {frames.indices[0]} to {frames.indices[-1]}"
-        )
-    return frames
+def window_of(args: Namespace) -> Window:
+    """Return the choice of frames that the options make."""
+    return Window(args.frame, args.start, args.stop, args.every)
 
 
 def _is_input(word: str) -> bool:

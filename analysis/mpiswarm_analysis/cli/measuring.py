@@ -41,7 +41,7 @@ def measure(name: str, args: Namespace, lines: Lines, picture: Picture, **option
     """Make the measurement `name` of INPUT, and hand over the result. `options` are its own."""
 
     def program(workers: Workers) -> None:
-        window = Window(args.frame, args.start, args.stop, args.every)
+        window = inputs.window_of(args)
         if is_sweep(inputs.input_of(args)):
             _of_sweep(name, args, window, workers, options)
             return

@@ -13,11 +13,12 @@ from mpiswarm import Config, Frame, InputError, Simulation, open_run, override
 from mpiswarm.bridge import checks, law_of
 from mpiswarm_analysis.continuum import Evolution, FieldFrame, UnresolvedWarning, evolve
 from mpiswarm_analysis.continuum.grid import Grid
-from mpiswarm_analysis.continuum.particles import denser, drawn_from, seen_fields, seen_particles, shot_noise
+from mpiswarm_analysis.continuum.particles import drawn_from, seen_fields, seen_particles, shot_noise
 from mpiswarm_analysis.continuum.starts import SMOOTHING, first_grid
 from mpiswarm_analysis.continuum.theories import Problem
 from mpiswarm_analysis.io.output import PathLike, progress
 from mpiswarm_analysis.space.arrays import FloatArray
+from mpiswarm_analysis.theory.scaling import scale_density
 
 FACTORS = (1, 4, 16)
 
@@ -173,7 +174,7 @@ def _swarm(
     # Under mpiexec the other ranks may be elsewhere, so this one works alone.
     mpi = sys.modules.get("mpi4py.MPI")
     alone = mpi.COMM_SELF if mpi and mpi.Is_initialized() else None
-    simulation, seen, orders = Simulation(denser(config, factor), start, comm=alone), [], []
+    simulation, seen, orders = Simulation(scale_density(config, factor), start, comm=alone), [], []
     for index in progress(range(count), f"particles at f = {factor}"):
         simulation.advance(steps if index else 0)
         now = replace(simulation.frame(), species=start.species)

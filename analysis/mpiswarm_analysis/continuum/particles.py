@@ -1,32 +1,15 @@
-"""Particles beside fields: denser swarms with the same field equations, and one way to look at both."""
+"""Particles beside fields: swarms drawn from them, and one way to look at both."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from mpiswarm import Config, Frame, override
-from mpiswarm.bridge import law_of, to_dict
+from mpiswarm import Config, Frame
+from mpiswarm.bridge import law_of
 from mpiswarm_analysis.continuum.grid import Grid, Spectrum, resized, to_points, to_waves, wave_vectors
 from mpiswarm_analysis.continuum.result import FieldFrame
 from mpiswarm_analysis.continuum.starts import SMOOTHING, by_species, smoothed
-
-
-def denser(config: Config, factor: int) -> Config:
-    """Return `config` with `factor` times the particles, and every torque divided by as much."""
-    model, system = to_dict(config)["model"], config.system
-    changes: dict[str, Any] = {"system.box": list(system.edges)}
-    if system.species:
-        changes["system.species"] = {name: count * factor for name, count in system.species.items()}
-    else:
-        changes["system.n"] = system.count * factor
-    if config.model.torque is None:
-        changes |= {f"model.{mu}": _divided(model[mu], factor) for mu in ("mu_r", "mu_a", "mu_m")}
-    elif factor != 1:
-        changes["model.torque"] = f"({config.model.torque}) / {factor}"
-    return override(config, changes)
 
 
 def drawn_from(frame: Frame, grid: Grid, factor: int, seed: int) -> Frame:
@@ -62,11 +45,3 @@ def shot_noise(n: int, grid: Grid) -> float:
 def _frame(waves: Spectrum, grid: Grid, time: float, box: tuple[float, float]) -> FieldFrame:
     values = np.moveaxis(to_points(waves, grid), 0, 2)
     return FieldFrame(time, np.maximum(values[..., 0], 0), values[..., 1:3], values[..., 3:], box)
-
-
-def _divided(value: Any, factor: int) -> Any:
-    if not isinstance(value, Mapping):
-        return value / factor
-    if isinstance(value.get("value"), list | tuple):
-        return {**value, "value": [entry / factor for entry in value["value"]]}
-    return {name: _divided(entry, factor) for name, entry in value.items()}

@@ -140,7 +140,7 @@ class Paths:
         )
         return way / np.where(time > 0, time, np.inf)
 
-    @property
+    @cached_property
     def pace(self) -> float:
         """The mean speed of all along their paths, which are a little longer than their straight moves."""
         moved = np.isfinite(self.length)

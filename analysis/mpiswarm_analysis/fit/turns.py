@@ -100,7 +100,7 @@ class Turns:
         block = frame * stretches // frames * groups + self.paths.particle[self.first] % groups
         return (np.cumsum(np.bincount(block) > 0) - 1)[block]
 
-    @property
+    @cached_property
     def blocks(self) -> int:
         """The number of blocks, whose scatter gives the errors."""
         return int(self.block.max()) + 1

@@ -16,7 +16,6 @@ import mpiswarm
 from mpiswarm import Config, InputError, StepWarning
 from mpiswarm.bridge import checks, resolve
 from mpiswarm_analysis.growth.fitting import fit_exponential, standard_error
-from mpiswarm_analysis.growth.scaling import MAX_PARTICLES, fitted_to, turned_by
 from mpiswarm_analysis.growth.seeding import Wave
 from mpiswarm_analysis.growth.stepping import stepped_growth_rate
 from mpiswarm_analysis.space.arrays import FloatArray
@@ -25,6 +24,7 @@ from mpiswarm_analysis.theory.diagram import Progress
 from mpiswarm_analysis.theory.medium import ComplexArray, beyond_the_paper
 from mpiswarm_analysis.theory.mixture import Mixture, medium_of
 from mpiswarm_analysis.theory.modes import State
+from mpiswarm_analysis.theory.scaling import MAX_PARTICLES, fitted_to, turned_by
 from mpiswarm_analysis.theory.states import disordered, state_of
 from mpiswarm_analysis.theory.workers import mapper, one_thread
 

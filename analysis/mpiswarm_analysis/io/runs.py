@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpiswarm import Config, Frame, InputError, RunFile
-from mpiswarm.bridge import at_time
 from mpiswarm_analysis.io.frames import ObservedFrame
 from mpiswarm_analysis.io.reading import Reading
 
@@ -66,11 +65,8 @@ class StoredRun:
 
 
 def scales(config: Config, species: str | None) -> tuple[float, float]:
-    """Return a run's l_s and s0. Of several speeds it is that of `species`, or the mean over the particles.
-
-    A scheduled speed is taken at the end of the run.
-    """
-    speed: Any = at_time(config, config.run.t_end).model.s0
+    """Return a run's l_s and s0. Of several speeds it is that of `species`, or the mean over particles."""
+    speed: Any = config.model.s0
     if not isinstance(speed, float):
         counts: Any = config.system.species
         names = [species] if species in speed else list(speed)

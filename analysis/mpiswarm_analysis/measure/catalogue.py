@@ -204,12 +204,7 @@ def _with_series(last: Findings, series: Any) -> Findings:
 def _fields(source: Source, window: Window, workers: Workers, width: float | None = None) -> Findings:
     from mpiswarm_analysis.measure.fields import field_columns, field_numbers, frame_fields
 
-    frames = window.of(source)
-    if len(frames) > 1:
-        raise InputError(
-            f"this takes one frame, but the window holds {len(frames)}; choose one with --frame, "
-            f"from {frames.indices[0]} to {frames.indices[-1]}"
-        )
+    frames = window.one(source)
     stream = Stream(frames)
     found = frame_fields(stream.last(), stream.l_s, stream.s0, width)
     headline = dict.fromkeys(["max_density", "density_deviation", "local_polar_order", "local_nematic_order"])

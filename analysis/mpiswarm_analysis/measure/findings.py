@@ -32,6 +32,16 @@ class Window:
             return source.frames(self.start, self.stop, 1 if self.every is None else self.every)
         return Frames(source, [source.index(-1 if self.frame is None else self.frame)])
 
+    def one(self, source: Source) -> Frames:
+        """Return the one chosen frame, for a use that cannot take several."""
+        frames = self.of(source)
+        if len(frames) > 1:
+            raise InputError(
+                f"this takes one frame, but the window holds {len(frames)}; choose one with --frame, "
+                f"from {frames.indices[0]} to {frames.indices[-1]}"
+            )
+        return frames
+
 
 @dataclass(frozen=True, eq=False)
 class Findings:

@@ -24,9 +24,10 @@ def draw_measured_dispersion(
     config: Config, results: Sequence[Growth], ax: Axes | None = None, state: State = "auto"
 ) -> Axes:
     """Draw the rates at one angle against k, with a colour for each density scale."""
-    k = wavenumbers_around(config, 0.8 * max(result.k for result in results), 120 if fluid_of(config) else 50)
+    fluid = fluid_of(config)
+    k = wavenumbers_around(config, 0.8 * max(result.k for result in results), 120 if fluid else 50)
     curves = dispersion(config, k, results[0].angle, state=state)
-    ax = draw_dispersion(curves, fluid_of(config), ax, state)
+    ax = draw_dispersion(curves, fluid, ax, state)
     for scale, colour in zip(sorted({result.scale for result in results}), cycle(COLOURS[1:]), strict=False):
         _rates(
             ax,

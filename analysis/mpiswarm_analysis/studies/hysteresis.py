@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from mpiswarm import InputError
-from mpiswarm.bridge import as_text, checks, identity, scheduled_keys
+from mpiswarm.bridge import as_text, checks, identity, scheduled_keys, schedules_of
 from mpiswarm.sweep import Sweep
 from mpiswarm_analysis.io.output import PathLike
 from mpiswarm_analysis.io.workers import Workers
 from mpiswarm_analysis.measure.findings import Window
 from mpiswarm_analysis.measure.sweeps import SEED
 from mpiswarm_analysis.space.arrays import FloatArray
-from mpiswarm_analysis.studies.ramps import EXAMPLE, Leg, Ramp, ramp_of, ramped_key, schedules_of
+from mpiswarm_analysis.studies.ramps import EXAMPLE, Leg, Ramp, ramp_of, ramped_key
 from mpiswarm_analysis.studies.records import Record, records_of
 
 _BRANCHES = ("value", "up", "up_error", "down", "down_error")

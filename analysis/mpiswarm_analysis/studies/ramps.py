@@ -1,14 +1,12 @@
 """The legs of a schedule that goes up and down, and the means of a series along them."""
 
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from mpiswarm import Config, InputError, Schedule
-from mpiswarm.bridge import scheduled_keys
+from mpiswarm.bridge import scheduled_keys, schedules_of
 from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.studies.records import chosen_key
 
@@ -87,19 +85,6 @@ class Ramp:
         integral = np.append(0, np.cumsum(np.diff(measure) * (values[1:] + values[:-1]) / 2))
         first, last = np.searchsorted(knots, windows.T)
         return (integral[last] - integral[first]) / (measure[last] - measure[first])
-
-
-def schedules_of(config: Config) -> dict[str, Schedule]:
-    """Return every schedule of a model under its whole key."""
-
-    def within(key: str, value: Any) -> Iterator[tuple[str, Schedule]]:
-        if isinstance(value, Schedule):
-            yield key, value
-        elif isinstance(value, Mapping):
-            for name, item in value.items():
-                yield from within(f"{key}.{name}", item)
-
-    return dict(found for key, value in config.model_values() for found in within(key, value))
 
 
 def ramped_key(configs: list[Config], wanted: str | None) -> str:

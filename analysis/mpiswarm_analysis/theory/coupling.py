@@ -40,14 +40,11 @@ _UNSEPARATED_TOLERANCE = 1e-6
 _POWERS_OF_I = np.array([1, 1j, -1, -1j])
 
 
-def check_covered(
-    law: Law, *, steady: bool = True, uniform: bool = True, noisy: bool = True, integrable: bool = True
-) -> None:
+def check_covered(law: Law, *, integrable: bool = True) -> None:
     """Raise `OutsideTheory`, with the reason, if mean field does not describe a law.
 
     It never covers `normalize`, nor a torque that is not `integrable`, which any use of a `Coupling` also
-    checks. The linear theory needs a law that is `steady` in time, `uniform` in space and `noisy` too; a
-    solver may waive those.
+    checks. The linear theory needs a law that is steady in time, uniform in space and noisy too.
     """
     if law.normalize:
         raise OutsideTheory(
@@ -55,15 +52,15 @@ def check_covered(
             "the number of neighbours; set model.normalize = false"
         )
     used = [entry for name in law.names & law.values.keys() for row in law.values[name] for entry in row]
-    if steady and ("t" in law.names or any(isinstance(entry, Schedule) for entry in (*used, *law.d_phi))):
+    if "t" in law.names or any(isinstance(entry, Schedule) for entry in (*used, *law.d_phi)):
         raise OutsideTheory("the model changes in time, and the theory needs one instant; choose a time")
-    if uniform and (place := sorted(law.names & {"x", "y"})):
+    if place := sorted(law.names & {"x", "y"}):
         raise OutsideTheory(
             f"model.turn depends on {' and '.join(place)}, so no state is homogeneous and the linear theory "
             "has nothing to perturb; give a turn that depends on phi at most"
         )
     for own in range(law.kinds):
-        if noisy and law.d_r(own) * law.s0[own] ** 2 < SMALLEST_NOISE:
+        if law.d_r(own) * law.s0[own] ** 2 < SMALLEST_NOISE:
             whose = f" of {law.species[own]}" if law.species else ""
             raise OutsideTheory(
                 f"model.d_phi = model.d_r = 0{whose} lies outside the theory, which needs noise to damp the "

@@ -55,14 +55,16 @@ def check_space(
         cure = cure.replace("frame_every", "observe_every")
     if least > free:
         raise RunError(
-            f"cannot write {path}: the disk is full or too small, with {_size(free)} free, where the next "
-            f"frame takes {_size(least)} and the run {_size(needed)}; make room or choose another disk"
+            f"cannot write {path}: the disk is full or too small, with {size_text(free)} free, where the "
+            f"next frame takes {size_text(least)} and the run {size_text(needed)}; "
+            "make room or choose another disk"
         )
     begin = max(step, 0) * config.run.dt
     full = begin + (config.run.t_end - begin) * max(0, room - (needed - growth)) / max(growth, 1)
     return (
-        f"{path} will need {_size(needed)}{'' if new else ' more'} to reach run.t_end = "
-        f"{config.run.t_end:g}, but its disk has {_size(room)} free; the run will stop near t = {full:.3g}, "
+        f"{path} will need {size_text(needed)}{'' if new else ' more'} to reach run.t_end = "
+        f"{config.run.t_end:g}, but its disk has {size_text(room)} free; "
+        f"the run will stop near t = {full:.3g}, "
         f"and can be resumed; {cure}"
     )
 
@@ -91,8 +93,10 @@ def _sample_bytes(config: Config, shapes: Mapping[str, tuple[int, ...]]) -> int:
     return math.ceil(8.2 * numbers)  # With their share of the chunk indexes.
 
 
-def _size(count: float) -> str:
-    for unit, name in ((1e15, "PB"), (1e12, "TB"), (1e9, "GB"), (1e6, "MB")):
-        if count >= unit:
-            return f"{count / unit:.3g} {name}"
-    return f"{count / 1e3:.3g} kB"
+def size_text(size: float) -> str:
+    """Return a number of bytes to three digits, in powers of 1000."""
+    for unit in ("B", "kB", "MB", "GB", "TB"):
+        if size < 999.5:
+            return f"{size:.3g} {unit}"
+        size /= 1000
+    return f"{size:.3g} PB"

@@ -7,9 +7,9 @@ import mpiswarm
 from analysis.continuum.cases import formula, selective
 from mpiswarm.bridge import law_of
 from mpiswarm_analysis.comparison.evolution import compare_evolution
-from mpiswarm_analysis.continuum.particles import denser
 from mpiswarm_analysis.io.output import plain
 from mpiswarm_analysis.report.evolution_section import evolution_section
+from mpiswarm_analysis.theory.scaling import scale_density
 
 MIXTURE = {
     "torque": "g * sin(theta) + 0.5 * sin(alpha)",
@@ -28,7 +28,7 @@ MIXTURE = {
     ],
 )
 def test_a_denser_swarm_has_the_same_density_times_torque(config):
-    scaled, place = denser(config, 3), (np.linspace(0.1, 0.9, 5), 0.4, np.array([[1.0], [-2.0]]))
+    scaled, place = scale_density(config, 3), (np.linspace(0.1, 0.9, 5), 0.4, np.array([[1.0], [-2.0]]))
     assert scaled.system.density == pytest.approx(3 * config.system.density)
     for other in range(law_of(config).kinds):
         assert 3 * law_of(scaled).torque(*place, 0, other) == pytest.approx(

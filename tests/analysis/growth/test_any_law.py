@@ -11,9 +11,9 @@ from mpiswarm import Run, System, override
 from mpiswarm.bridge import law_of
 from mpiswarm_analysis import theory
 from mpiswarm_analysis.growth import measure_growth, scale_density
-from mpiswarm_analysis.growth.scaling import turned_by
 from mpiswarm_analysis.growth.seeding import Wave
 from mpiswarm_analysis.growth.stepping import stepped_growth_rate
+from mpiswarm_analysis.theory.scaling import turned_by
 
 CHASE = two_species([[0.15, -0.06], [0.06, 0.15]], s0={"a": 0.5, "b": 1.0})
 CIRCLING = typed("g * sin(theta)", turn="omega", parameters={"g": 0.3, "omega": 1.0})

@@ -8,9 +8,9 @@ from mpiswarm.config import System, override
 from mpiswarm_analysis import theory
 from mpiswarm_analysis.growth import measure_growth, scale_density
 from mpiswarm_analysis.growth.fitting import fit_exponential
-from mpiswarm_analysis.growth.scaling import fitted_to
 from mpiswarm_analysis.growth.seeding import Wave
 from mpiswarm_analysis.growth.stepping import stepped_growth_rate
+from mpiswarm_analysis.theory.scaling import fitted_to
 
 
 def reference(point, k, angle=0):

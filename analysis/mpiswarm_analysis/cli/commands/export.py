@@ -24,9 +24,9 @@ def run(args: Namespace) -> None:
     path: Path = args.output
     as_gsd = path.suffix.lower() == ".gsd"
     with inputs.open_source(args) as source:
-        frames = inputs.chosen_frames(source, args, default_all=as_gsd)
+        frames = inputs.window_of(args).of(source, default_all=as_gsd)
         paths = [path]
-        if not as_gsd and inputs.is_window(args) and path.suffix.lower() in _FORMATS:
+        if not as_gsd and inputs.window_of(args).several and path.suffix.lower() in _FORMATS:
             digits = max(4, len(str(len(source) - 1)))
             paths = [path.with_stem(f"{path.stem}_{index:0{digits}}") for index in frames.indices]
         read = files_of(source.path)

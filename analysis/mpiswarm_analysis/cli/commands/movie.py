@@ -27,7 +27,7 @@ def _film(args: Namespace, workers: Workers) -> None:
 
     with inputs.open_source(args) as source:
         check_output(args.output, inputs=[source.path], suffixes=(".gif", ".mp4"))
-        frames = inputs.chosen_frames(source, args, default_all=True)
+        frames = inputs.window_of(args).of(source, default_all=True)
         view = arguments.chosen_view(source, args).scaled_to(frames[-1])
         write_movie(view.images(frames, args.dpi, workers), args.output, fps=args.fps, dpi=args.dpi)
     note(f"wrote {args.output}: {len(frames)} frame(s)")

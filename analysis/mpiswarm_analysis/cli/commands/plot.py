@@ -31,13 +31,13 @@ def run(args: Namespace) -> None:
         if args.show == "order":
             series = analysis.order_series(source)
             summary = analysis.summarise_order(series, args.start, args.stop)
-            picture = plot_all_series(series, summary if inputs.is_window(args) else None)
+            picture = plot_all_series(series, summary if inputs.window_of(args).several else None)
             picture.set_title(literal(args.title), loc="left", fontsize=10, pad=36)
         elif args.show == "paths":
             picture = _paths(source, args)
             picture.set_title(literal(args.title), loc="left", fontsize=10)
         else:
-            picture = view.draw(inputs.single_frame(source, args)[0])
+            picture = view.draw(inputs.window_of(args).one(source)[0])
     analysis.save(picture, args.output, args.dpi)
     note(f"wrote {args.output}")
 
@@ -47,6 +47,6 @@ def _paths(source: Source, args: Namespace) -> Any:
 
     if source.run is not None and (track := source.run.config.output.track):
         note(f"this run also has {track} particles at every sample; --tracked draws those")
-    frames = inputs.chosen_frames(source, args, default_all=True)
+    frames = inputs.window_of(args).of(source, default_all=True)
     most = checks.whole("--paths", args.paths, 1, 10**6)
     return plot_paths(frames, region=args.region and tuple(args.region), most=most)
