@@ -1,6 +1,6 @@
 """The bits of long runs, pinned. A change that moves them must mean to, and then records the new ones.
 
-To print the digests: PYTHONPATH=tests python tests/simulator/test_digests.py
+To print the digests: PYTHONPATH=tests python tests/simulator/engine/test_digests.py
 """
 
 import hashlib

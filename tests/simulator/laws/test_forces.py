@@ -50,7 +50,7 @@ def test_a_neighbour_to_the_right_turns_a_particle_by_the_closed_form(distance, 
     assert simulation.frame().angle[0] == pytest.approx(np.pi / 2 - force * 0.01 / 0.25, abs=1e-13)
 
 
-@settings(max_examples=30)
+@settings(max_examples=80)
 @given(
     n=st.integers(1, 120),
     box=st.tuples(SIDES, SIDES),

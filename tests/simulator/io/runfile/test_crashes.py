@@ -99,10 +99,16 @@ def crashed(tmp_path, monkeypatch):
     return tmp_path / "crashed.h5"
 
 
-@pytest.mark.parametrize(("precision", "stop_at"), [("float64", None), ("float32", 3)])
-@pytest.mark.slow
-def test_a_kill_at_any_write_leaves_whole_frames_and_resumes(tmp_path, crashed, precision, stop_at):
-    config = mixture(steps=4, precision=precision)
+@pytest.mark.parametrize(
+    ("kind", "precision", "stop_at"),
+    [
+        (configure, "float64", None),
+        pytest.param(mixture, "float64", None, marks=pytest.mark.slow),
+        pytest.param(mixture, "float32", 3, marks=pytest.mark.slow),
+    ],
+)
+def test_a_kill_at_any_write_leaves_whole_frames_and_resumes(tmp_path, crashed, kind, precision, stop_at):
+    config = kind(steps=4, precision=precision)
     log = record(lambda: start(tmp_path / "run.h5", config, stop_at=stop_at))
     assert replay(b"", log) == (tmp_path / "run.h5").read_bytes()
     counts = []

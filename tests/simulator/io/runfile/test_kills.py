@@ -25,5 +25,4 @@ def test_killed_runs_resume_to_the_frames_of_an_unbroken_one(
 ):
     config = write_config(tmp_path, system, precision)
     kill_and_resume(config, writer, rank_counts, random.Random(len(rank_counts)))
-    assert {file.name for file in tmp_path.glob("*.h5")} == {"run.h5", "unbroken.h5"}
-    assert not {"run.h5.lock", ".run.h5.part"} & {file.name for file in tmp_path.iterdir()}
+    assert {file.name for file in tmp_path.iterdir()} == {"run.toml", "run.h5", "unbroken.h5"}
