@@ -11,6 +11,7 @@ import numpy as np
 
 from mpiswarm import Frame, InputError, Result, RunFile, Tracks, open_run
 from mpiswarm.bridge import is_run_file
+from mpiswarm.sweep import is_sweep
 from mpiswarm_analysis.io.arrays import Arrays, FrameSequence, TrackArrays
 from mpiswarm_analysis.io.columns import in_order
 from mpiswarm_analysis.io.dump_index import is_dump
@@ -102,9 +103,7 @@ def _open_paths(name: Path, paths: list[Path], reading: Reading, tracked: bool) 
 def files_of(path: Path) -> list[Path]:
     """Return the file that a path names, those that its pattern matches, or the tables in its folder."""
     if path.is_dir():
-        inside = [each for each in path.iterdir() if not each.name.startswith(".")]
-        paths = [each for each in inside if each.suffix.lower() in (".csv", ".npz") and each.is_file()]
-        if not paths or any(each.is_dir() or each.suffix.lower() == ".h5" for each in inside):
+        if not (paths := _tables_in(path)):
             raise InputError(f"{path} is a folder; give one run file or table in it, or a pattern in quotes")
     elif path.exists():
         return [path]
@@ -113,6 +112,22 @@ def files_of(path: Path) -> list[Path]:
         if not paths:
             raise InputError(f"{path} does not exist; give a run file, or a table with --box or --open")
     return sorted(paths, key=lambda each: in_order(str(each)))
+
+
+def means_sweep(path: Path) -> bool:
+    """Return whether a path is to be opened as a sweep: any folder but one of tables."""
+    return path.is_dir() and (is_sweep(path) or not _tables_in(path))
+
+
+def _tables_in(folder: Path) -> list[Path]:
+    """Return a folder's tables, or none if it also holds runs or folders."""
+    try:
+        inside = [each for each in folder.iterdir() if not each.name.startswith(".")]
+    except OSError as error:
+        raise InputError(f"cannot read {folder}: {error.strerror}; check the path") from None
+    if any(each.is_dir() or each.suffix.lower() == ".h5" for each in inside):
+        return []
+    return [each for each in inside if each.suffix.lower() in (".csv", ".npz") and each.is_file()]
 
 
 def _head(path: Path) -> bytes:

@@ -12,6 +12,7 @@ from mpiswarm_analysis.comparison import compare_sweep, sweep_maps
 from mpiswarm_analysis.comparison.maps import DEFAULT_RESOLUTION
 from mpiswarm_analysis.comparison.runs import compare_source
 from mpiswarm_analysis.comparison.verdicts import DEFAULT_TOLERANCE
+from mpiswarm_analysis.io.opening import means_sweep
 from mpiswarm_analysis.io.output import PathLike, check_output, replacing
 from mpiswarm_analysis.io.source import Source, open_input
 from mpiswarm_analysis.report.markup import Page, document, element
@@ -54,7 +55,7 @@ def write_report(
         "--at": (at, None),
     }
     options = [f"{flag}={value}" for flag, (value, default) in given.items() if value != default]
-    if named and named.is_dir():
+    if named and means_sweep(named):
         if evolve:
             raise InputError(f"--evolve is for one run, and {named} is a sweep; give one of its points")
         result = compare_sweep(named, start, stop, tolerance=tolerance, at=at, workers=workers)

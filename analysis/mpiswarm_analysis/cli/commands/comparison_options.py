@@ -8,6 +8,7 @@ from mpiswarm.bridge import checks
 from mpiswarm_analysis.cli.commands.theory_options import add_time
 from mpiswarm_analysis.comparison.maps import DEFAULT_RESOLUTION, checked_resolution, map_keys
 from mpiswarm_analysis.comparison.verdicts import DEFAULT_TOLERANCE
+from mpiswarm_analysis.io.opening import means_sweep
 from mpiswarm_analysis.theory.workers import available_cores
 
 
@@ -47,7 +48,7 @@ def is_sweep(args: Namespace) -> bool:
     path = Path(args.input)
     checked_resolution(args.resolution)
     checks.whole("--workers", args.workers, 1, 1024)
-    if path.is_dir():
+    if means_sweep(path):
         if args.evolve:
             raise InputError(f"--evolve is for one run, and {path} is a sweep; give one of its points")
         map_keys(open_sweep(path), args.axes)
