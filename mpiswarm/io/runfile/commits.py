@@ -10,7 +10,6 @@ import errno
 import os
 import struct
 from contextlib import suppress
-from itertools import pairwise
 from typing import Any
 
 import h5py
@@ -25,6 +24,7 @@ from mpiswarm.io.runfile.overlay import Overlay, Patch, write_at
 _SUPERBLOCK = layout.SIGNATURE + bytes((0, 0, 0, 0, 0, 8, 8))
 _END_AT = 40
 _NODE = b"TREE\x01"
+_NODE_HEADER, _NODE_CHILDREN = 24, 64  # Then keys of one size alternate with the addresses of children.
 _NODE_LEVEL = 5
 _NODE_ENTRIES = slice(6, 8)
 _NODE_FIRST_CHUNK = slice(32, 48)
@@ -163,19 +163,22 @@ class CommitFile:
             # A full node hands chunks to a new one. Its parent must point there before it forgets them.
             return 1, -data[_NODE_LEVEL]
 
-        others = [page for change in sorted(others, key=turn) for page in self._count_last(change)]
+        others = [part for change in sorted(others, key=turn) for part in self._additions_first(change)]
         return [first_page, *others] if shrinking else [*others, first_page]
 
-    def _count_last(self, change: Patch) -> list[Patch]:
-        """Divide a node that gains entries into pages, the last first: a kill can end a write at any page."""
+    def _additions_first(self, change: Patch) -> list[Patch]:
+        """Write a node's new entries before its count, since a kill can end a write at any page.
+
+        The key that closed the old entries must follow the count: it may shrink, and hide chunks until then.
+        """
         offset, data = change
-        if not data.startswith(_NODE):
+        old = os.pread(self._fd, _NODE_ENTRIES.stop, offset) if data.startswith(_NODE) else b""
+        count = int.from_bytes(old[_NODE_ENTRIES], "little")
+        if not old.startswith(_NODE) or int.from_bytes(data[_NODE_ENTRIES], "little") <= count:
             return [change]
-        old = os.pread(self._fd, _NODE_ENTRIES.stop, offset)
-        if int.from_bytes(data[_NODE_ENTRIES], "little") <= int.from_bytes(old[_NODE_ENTRIES], "little"):
-            return [change]
-        cuts = [0, *range(-offset % _PAGE or _PAGE, len(data), _PAGE), len(data)]
-        return [(offset + low, data[low:high]) for low, high in pairwise(cuts)][::-1]
+        key = (len(data) - _NODE_HEADER - 8 * _NODE_CHILDREN) // (_NODE_CHILDREN + 1)
+        cut = _NODE_HEADER + count * (key + 8) + key
+        return [(offset + cut, data[cut:]), (offset, data[:cut])]
 
     def _apply(self, journal: Journal) -> None:
         for offset, data in journal.patches:

@@ -161,6 +161,9 @@ def test_plain_h5py_finds_every_chunk_while_the_index_splits(
     for index, call in enumerate(log):
         pending.append(call)
         if index > log.index(RENAME) and call != SYNC and call[1] and len(call[1]) > 16:
+            if levels == 2 and call[1].startswith(b"TREE\x01\x01"):
+                for torn in kills([call], replay(image, pending[:-1])):
+                    plain_steps(fresh(crashed, torn), last=2)
             image, pending = replay(image, pending), []
             plain_steps(fresh(crashed, image), last=None if levels == 1 else 2)
     assert b"TREE\x01" + bytes([levels]) in image
