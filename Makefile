@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test test-slow test-cluster lint bench install clean
+.PHONY: demo test test-manual test-slow test-cluster lint bench install clean
 
 demo: .venv/installed
 	mkdir -p out
@@ -12,6 +12,9 @@ demo: .venv/installed
 
 test: .venv/installed-test
 	$(BIN)/pytest -q -n 2 --dist worksteal
+
+test-manual: .venv/installed-test
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "manual and not slow"
 
 test-slow: .venv/installed-test
 	$(BIN)/pytest -q -m "slow and not cluster"
