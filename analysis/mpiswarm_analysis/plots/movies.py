@@ -19,6 +19,7 @@ from PIL import GifImagePlugin, Image
 from mpiswarm import InputError, RunError
 from mpiswarm.bridge import checks
 from mpiswarm_analysis.io.output import PathLike, check_output, replacing
+from mpiswarm_analysis.plots.notebook import show_movie, withdraw
 from mpiswarm_analysis.plots.style import figure_of
 
 MOVIES = (".gif", ".mp4")
@@ -28,7 +29,12 @@ _SLOWEST, _FASTEST = 0.01, 50
 def write_movie(
     pictures: Iterable[Figure | Axes | Image.Image], path: PathLike, *, fps: float = 10, dpi: float = 110
 ) -> None:
-    """Write equally large figures, or images, as a movie. From a generator, one is in memory at a time."""
+    """Write equally large figures, axes or images as a movie, to a `path` that ends in .gif or .mp4.
+
+    From a generator, one picture is in memory at a time. `fps` is the number of pictures a second, and `dpi`
+    the pixels an inch of a figure. MP4 needs ffmpeg. A notebook plays the movie, and does not show its
+    pictures one by one.
+    """
     path = check_output(path, suffixes=MOVIES)
     if not _SLOWEST <= checks.number("fps", fps) <= _FASTEST:
         raise InputError(f"fps must lie between {_SLOWEST} and {_FASTEST}; got {fps:g}")
@@ -43,6 +49,7 @@ def write_movie(
             _write_mp4(encoder, every, first.size, scratch, fps)
         else:
             _write_gif(every, scratch, fps)
+    show_movie(path)
 
 
 def render(picture: Figure | Axes, dpi: float) -> Image.Image:
@@ -50,6 +57,7 @@ def render(picture: Figure | Axes, dpi: float) -> Image.Image:
     # Figures are reference cycles around large arrays, which the collector would otherwise let pile up.
     gc.collect()
     figure = figure_of(picture)
+    withdraw(figure)
     figure.set_dpi(dpi)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()

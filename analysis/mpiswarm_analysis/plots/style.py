@@ -3,6 +3,8 @@
 Figures are made without pyplot, so they need no display, and the user's own settings stay as they are.
 """
 
+import math
+from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
@@ -11,7 +13,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 
-from mpiswarm_analysis.io.output import PathLike, replacing
+from mpiswarm import InputError
+from mpiswarm_analysis.io.output import PathLike, check_output, replacing, write_csv
+from mpiswarm_analysis.plots.notebook import InlineFigure, show_after_cell
+from mpiswarm_analysis.plots.printing import at_width
+from mpiswarm_analysis.plots.table import figure_columns, table_path
 from mpiswarm_analysis.space.arrays import FloatArray
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
@@ -29,17 +35,40 @@ def new_figure(
     rows: int = 1, columns: int = 1, size: tuple[float, float] = (4.8, 3.4), **options: Any
 ) -> tuple[Figure, list[Axes]]:
     """Return a figure of `size` inches and its axes, row by row. `options` go to `Figure.subplots`."""
-    figure = Figure(figsize=size, dpi=DPI, layout="constrained")
-    panels = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
+    figure = _blank(size)
+    return figure, _styled(figure.subplots(rows, columns, squeeze=False, **options))
+
+
+def maps_over_curves(
+    shape: tuple[int, int], curves: int, width: float, heights: tuple[float, float], **options: Any
+) -> tuple[Figure, list[Axes], list[Axes]]:
+    """Return a figure, a grid of `shape` axes that takes `options`, and a row of `curves` axes below."""
+    figure = _blank((width, sum(heights)))
+    parts = figure.add_gridspec(2, 1, height_ratios=heights)
+    upper = parts[0].subgridspec(*shape).subplots(squeeze=False, **options)
+    return figure, _styled(upper), _styled(parts[1].subgridspec(1, curves).subplots(squeeze=False))
+
+
+def _blank(size: tuple[float, float]) -> Figure:
+    figure = InlineFigure(figsize=size, dpi=DPI, layout="constrained")
+    show_after_cell(figure)
+    return figure
+
+
+def _styled(grid: Any) -> list[Axes]:
+    panels = list(grid.flat)
     for ax in panels:
         ax.set_prop_cycle(color=COLOURS)
         ax.tick_params(which="both", direction="in", top=True, right=True, labelsize=9)
-    return figure, panels
+    return panels
 
 
 def axes(ax: Axes | None = None, size: tuple[float, float] = (4.8, 3.4)) -> Axes:
     """Return `ax`, or the axes of a new figure if it is None."""
-    return ax if ax is not None else new_figure(size=size)[1][0]
+    if ax is None:
+        return new_figure(size=size)[1][0]
+    show_after_cell(figure_of(ax))
+    return ax
 
 
 def palette(count: int) -> FloatArray:
@@ -62,9 +91,39 @@ def figure_of(picture: Figure | Axes) -> Figure:
     return figure
 
 
-def save(picture: Figure | Axes, path: PathLike, dpi: float = DPI) -> None:
-    """Write a figure, or the figure of some axes, in the format that the suffix of `path` names."""
+def save(
+    picture: Figure | Axes,
+    path: PathLike,
+    dpi: float = DPI,
+    *,
+    width: str | float | None = None,
+    table: bool = False,
+) -> None:
+    """Write a figure, or the figure of some axes, in the format that the suffix of `path` names.
+
+    In a PDF or an SVG, text stays text and lines stay lines; `dpi` sets only the pixels of maps and of
+    crowded snapshots there.
+
+    `width` is "column" (8.6 cm), "page" (17.8 cm) or a number of centimetres. The file then has exactly that
+    width, with text of 7 to 8 points, and its panels in as many rows as they need. `picture` is not changed.
+
+    `table` also writes the numbers that are drawn, under the name of `path` with .csv. Each row is one point,
+    particle or cell, and starts with its `panel` and `series`. A CSV file of that name that is not the table
+    of a figure is never replaced: an `InputError` is raised, and nothing is written.
+    """
+    figure = figure_of(picture)
+    formats = [f".{name}" for name in figure.canvas.get_supported_filetypes()]
+    if Path(path).suffix.lower() not in formats:
+        raise InputError(f"cannot tell the format of {path}; end its name in .pdf, .svg or .png")
+    check_output(path, overwrite=True)
+    if not 0 < dpi < math.inf:
+        raise InputError(f"dpi must be a positive number; got {dpi}")
+    numbers = (table_path(path), figure_columns(figure)) if table else None
+    if width is not None:
+        figure = at_width(figure, width)
     # Text stays text, which can be searched and edited. Journals refuse Type 3 fonts.
     fonts: Any = {"pdf.fonttype": 42, "ps.fonttype": 42, "svg.fonttype": "none"}
     with replacing(path) as scratch, mpl.rc_context(fonts):
-        figure_of(picture).savefig(scratch, dpi=dpi, facecolor="white")
+        figure.savefig(scratch, dpi=dpi, facecolor="white")
+    if numbers:
+        write_csv(*numbers)

@@ -15,6 +15,7 @@ from mpiswarm_analysis.comparison.verdicts import DEFAULT_TOLERANCE
 from mpiswarm_analysis.io.opening import means_sweep
 from mpiswarm_analysis.io.output import PathLike, check_output, replacing
 from mpiswarm_analysis.io.source import Source, open_input
+from mpiswarm_analysis.plots.notebook import unshown
 from mpiswarm_analysis.report.markup import Page, document, element
 from mpiswarm_analysis.report.run_page import run_page
 from mpiswarm_analysis.report.sweep_page import sweep_page
@@ -24,6 +25,7 @@ from mpiswarm_analysis.theory import OutsideTheory
 __all__ = ["write_report"]
 
 
+@unshown()
 def write_report(
     path: Any,
     output: PathLike,

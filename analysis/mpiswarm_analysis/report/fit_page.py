@@ -17,6 +17,7 @@ from mpiswarm_analysis.plots.fit import (
     plot_strengths,
     plot_turning_maps,
 )
+from mpiswarm_analysis.plots.notebook import unshown
 from mpiswarm_analysis.report.markup import Page, badge, document, element, picture, table
 
 _MAPS = (
@@ -31,6 +32,7 @@ _RIVALS = (
 )
 
 
+@unshown()
 def write_fit_report(fit: LawFit, output: PathLike, *, title: str = "A fitted law", seed: int = 0) -> None:
     """Write one self-contained page on a fit to `output`, which ends in .html."""
     check_output(output, suffixes=(".html", ".htm"))
