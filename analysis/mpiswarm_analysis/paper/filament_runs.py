@@ -25,7 +25,7 @@ _CLOSE_UP = 1 / 6
 def draw_filaments(jobs: Sequence[Job], size: Size) -> Products:
     """Draw four frames of a run, a close-up of the last and its series, and tabulate every frame."""
     (job,) = jobs
-    figure, (*sequence, close_up, curves) = new_figure(2, 3, size=(9.6, 6.6))
+    figure, (*sequence, curves, close_up) = new_figure(2, 3, size=(9.6, 6.6))
     with open_input(job.path) as source:
         rows = [_measure(frame, source.l_s) for frame in source.frames()]
         for ax, share in zip(sequence, _SHOWN, strict=True):
@@ -34,10 +34,10 @@ def draw_filaments(jobs: Sequence[Job], size: Size) -> Products:
             title = (
                 f"$t$ = {frame.time:g}: {rows[index]['fraction']:.0%} in {count} filament{'s' * (count != 1)}"
             )
-            draw_panel(frame, ax, title, wheel=ax is sequence[2])
+            draw_panel(frame, ax, title)
     x0, x1, y0, y1 = region = _busy_square(frame, source.l_s)
     sequence[-1].add_patch(Rectangle((x0, y0), x1 - x0, y1 - y0, fill=False, linewidth=0.8, zorder=5))
-    draw_panel(frame, close_up, f"The square, of side {x1 - x0:g}", region=region)
+    draw_panel(frame, close_up, f"The square, of side {x1 - x0:g}", region=region, wheel=True)
     _draw_curves(rows, curves)
     headline(figure, "Filaments", job.config, size)
     return figure, rows
@@ -81,5 +81,5 @@ def _draw_curves(rows: Sequence[Row], ax: Axes) -> None:
     time = [row["time"] for row in rows]
     for key, label in {**LABELS, "fraction": "share in filaments"}.items():
         ax.plot(time, [row[key] for row in rows], linewidth=1, label=label)
-    ax.set(xlabel="time $t$", xlim=(0, time[-1]), ylim=(0, 1.03), box_aspect=1)
-    ax.legend(fontsize=8, frameon=False, loc="center right", bbox_to_anchor=(1, 0.62))
+    ax.set(xlabel="time $t$", ylabel="order or share", xlim=(0, time[-1]), ylim=(0, 1.03), box_aspect=1)
+    ax.legend(fontsize=8, frameon=False)

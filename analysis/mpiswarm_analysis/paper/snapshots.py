@@ -22,7 +22,7 @@ def draw_snapshots(jobs: Sequence[Job], size: Size) -> Products:
     for name, job, ax in progress(zip(PANELS, jobs, panels, strict=True), "measuring", len(jobs)):
         row = {"panel": name, **measure_run(job.path)}
         title = rf"{name}: $\mu_a$ = {row['mu_a']:g}, $\mu_m$ = {row['mu_m']:g}"
-        draw_panel(last_frame(job.path), ax, f"{title}\n{_order(row)}", wheel=ax is panels[2])
+        draw_panel(last_frame(job.path), ax, f"{title}\n{_order(row)}", wheel=ax is panels[-1])
         rows.append(row)
     headline(figure, f"Snapshots at $t$ = {rows[0]['to']:g}", jobs[0].config, size)
     return figure, rows
@@ -38,7 +38,8 @@ def draw_escape(jobs: Sequence[Job], size: Size) -> Products:
     figure, (by_start, by_strength, by_scale, *boxes) = new_figure(2, 3, size=(9.6, 6.5))
     for path in own:
         initial = rows[path]["initial"]
-        label = f"{initial} start" if rows[path]["seed"] == 1 else None
+        seed = rows[path]["seed"]
+        label = f"{initial} start" if seed == 1 else f"_{initial} start, seed {seed}"
         _draw_series(path, by_start, COLOURS[initial == "ordered"], label)
     for path, scale, colour in zip([own[0], *denser], (1, *SCALES), COLOURS[::2], strict=False):
         _draw_series(path, by_scale, colour, f"$f$ = {scale}")
@@ -51,9 +52,8 @@ def draw_escape(jobs: Sequence[Job], size: Size) -> Products:
         ax.set_title(title, fontsize=9)
     _draw_strengths([rows[path] for path in own + stronger], starts.config, by_strength)
     for ax in (by_start, by_strength, by_scale):
-        ax.set(ylim=(0, 1.2), yticks=np.linspace(0, 1, 6))
+        ax.set(ylabel=LABELS["polar_order"], ylim=(0, 1.2), yticks=np.linspace(0, 1, 6))
         ax.legend(fontsize=8, frameon=False, ncols=2, loc="upper center", columnspacing=1)
-    by_start.set_ylabel(LABELS["polar_order"])
 
     for ax, path, note in zip(
         boxes, (own[0], stronger[-2], denser[-1]), ("", "", f", $f$ = {SCALES[-1]}"), strict=True
@@ -69,7 +69,7 @@ def _order(row: Row) -> str:
     return rf"$\Phi$ = {row['polar_order']:.2f}, $\Psi$ = {row['spatial_order']:.3f}"
 
 
-def _draw_series(path: Path, ax: Axes, colour: str, label: str | None) -> None:
+def _draw_series(path: Path, ax: Axes, colour: str, label: str) -> None:
     with open_run(path) as run:
         series = run.observables
     ax.plot(series.time, series.polar_order, color=colour, linewidth=0.7, label=label)

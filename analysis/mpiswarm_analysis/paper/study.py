@@ -7,6 +7,7 @@ from pathlib import Path
 from mpiswarm import InputError
 from mpiswarm.bridge import Communicator
 from mpiswarm_analysis.io.output import check_output, note, write_csv
+from mpiswarm_analysis.paper.copies import Copies
 from mpiswarm_analysis.paper.plan import DIAGRAMS, PARTS, STUDIES, Job, Size, jobs_of
 from mpiswarm_analysis.paper.running import Deadline, Stopped, finish, finished_runs
 
@@ -22,10 +23,12 @@ def regenerate(
     deadline: Deadline,
     *,
     workers: int = 1,
+    copies: Copies | None = None,
 ) -> bool:
     """Write `parts` into `folder`, and return whether all were reached without a stop. Collective.
 
     Finished runs are kept and stopped ones resume. Rank 0 draws, with `workers` processes for the theory.
+    `copies` of the figures, for print, go into the folder's figures/.
     """
     jobs = {part: jobs_of(part, folder, size) for part in parts}
     team.by_root(lambda: _prepare(folder, [job for part in parts for job in jobs[part]]))
@@ -34,7 +37,7 @@ def regenerate(
             finish(job, team, deadline) for job in jobs[part]
         ):
             return False
-        if not team.by_root(partial(_drawn, part, jobs[part], folder, size, workers, deadline)):
+        if not team.by_root(partial(_drawn, part, jobs[part], folder, size, workers, deadline, copies)):
             return False
     return True
 
@@ -56,16 +59,30 @@ def _prepare(folder: Path, jobs: Sequence[Job]) -> None:
 
 
 def _drawn(
-    part: str, jobs: Sequence[Job], folder: Path, size: Size, workers: int, deadline: Deadline
+    part: str,
+    jobs: Sequence[Job],
+    folder: Path,
+    size: Size,
+    workers: int,
+    deadline: Deadline,
+    copies: Copies | None,
 ) -> bool:
     try:
-        _draw(part, jobs, folder, size, workers, deadline)
+        _draw(part, jobs, folder, size, workers, deadline, copies)
     except Stopped:
         return False
     return True
 
 
-def _draw(part: str, jobs: Sequence[Job], folder: Path, size: Size, workers: int, deadline: Deadline) -> None:
+def _draw(
+    part: str,
+    jobs: Sequence[Job],
+    folder: Path,
+    size: Size,
+    workers: int,
+    deadline: Deadline,
+    copies: Copies | None,
+) -> None:
     # Imported late, so that bad input is refused without waiting for matplotlib and numba.
     from mpiswarm_analysis.paper import (
         beside_particles,
@@ -81,7 +98,7 @@ def _draw(part: str, jobs: Sequence[Job], folder: Path, size: Size, workers: int
 
     note(f"drawing {(PARTS | STUDIES)[part]}")
     if part == "theory":
-        paths = theory_figures.draw_theory_figures(folder, size.reduced, workers=workers)
+        paths = theory_figures.draw_theory_figures(folder, size.reduced, workers=workers, copies=copies)
     else:
         drawers: dict[str, Callable[[Sequence[Job], Size], measuring.Products]] = {
             "snapshots": snapshots.draw_snapshots,
@@ -98,4 +115,5 @@ def _draw(part: str, jobs: Sequence[Job], folder: Path, size: Size, workers: int
         paths = [folder / f"{part}.png", folder / f"{part}.csv"]
         save(figure, paths[0], _DPI)
         write_csv(paths[1], measuring.as_columns(rows))
+        paths += copies.write(figure, paths[0]) if copies else []
     print(*paths, sep="\n", flush=True)

@@ -12,15 +12,16 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 
 from mpiswarm import Config, __version__, load_config, override
 from mpiswarm.bridge import jobs_folder, to_toml
 from mpiswarm_analysis import theory
 from mpiswarm_analysis.io.output import check_output, progress, replacing, write_csv
+from mpiswarm_analysis.paper.copies import Copies
 from mpiswarm_analysis.plots import theory_diagram as maps
 from mpiswarm_analysis.plots.style import COLOURS, GREY, new_figure, save
-from mpiswarm_analysis.plots.theory import draw_dispersion
+from mpiswarm_analysis.plots.table import tabulate
+from mpiswarm_analysis.plots.theory import FASTEST, draw_dispersion
 from mpiswarm_analysis.theory.homogeneous import polar_order_at
 from mpiswarm_analysis.theory.hydrodynamic import hydrodynamic_polar_order
 from mpiswarm_analysis.theory.plane import Axis
@@ -52,11 +53,12 @@ _QUICK, _FULL = _Size(grid=9, curve=30, lines=41), _Size(grid=41, curve=200, lin
 
 
 def draw_theory_figures(
-    folder: str | os.PathLike[str], quick: bool = False, *, workers: int = 1
+    folder: str | os.PathLike[str], quick: bool = False, *, workers: int = 1, copies: Copies | None = None
 ) -> list[Path]:
     """Write the theory figures and their tables into `folder`, and return their paths.
 
-    What an earlier call finished, at the same size and from the same configuration, is kept.
+    What an earlier call finished, at the same size and from the same configuration, is kept. `copies` are
+    written as well.
     """
     folder, config = Path(folder), load_config(jobs_folder() / "theory.toml")
     size, record = _QUICK if quick else _FULL, folder / _RECORD
@@ -72,16 +74,24 @@ def draw_theory_figures(
     origin = f"{__version__}\n{size}\n{to_toml(config)}"
     done = _finished(record, origin)
     for names, step in steps.items():
-        if all(name in done and (folder / name).exists() for name in names):
+        pictures = [folder / name for name in names if name.endswith(".png")]
+        copied = [path for picture in pictures for path in copies.paths(picture)] if copies else []
+        paths += copied
+        # A copy's name does not tell its width, so the record holds how it was made.
+        notes = {*names, *(f"{path.name}: {copies}" for path in copied)}
+        if notes <= done and all(path.exists() for path in (*(folder / name for name in names), *copied)):
             continue
+        stems = tuple(f"{Path(name).stem}." for name in names)
         # Until a step is whole, its files may be a mixture of two sizes.
-        _note_finished(record, origin, done := done - set(names))
+        _note_finished(record, origin, done := {n for n in done if not n.startswith(stems)})
         for name, product in zip(names, step(config, size), strict=True):
             if isinstance(product, Figure):
                 save(product, folder / name, _DPI)
+                if copies:
+                    copies.write(product, folder / name)
             else:
                 write_csv(folder / name, product)
-        _note_finished(record, origin, done := done | set(names))
+        _note_finished(record, origin, done := done | notes)
     return paths
 
 
@@ -118,20 +128,20 @@ def _order(config: Config, size: _Size) -> tuple[Figure]:
 
 def _signs(config: Config, size: _Size) -> tuple[Figure]:
     lines = theory.critical_lines(config, *_plane(2, 1.5 * _REACH), points=size.lines)
-    plane, colours = lines.plane, ("#CFE6F5", "#FBE3CF")
+    plane, colours = lines.plane, ("#B5D7F2", "#FDEBC8")
     figure, panels = new_figure(2, 3, size=(7.6, 5.6), sharex=True, sharey=True)
     for ax, name in zip(
         panels, ("lambda_1", "lambda_2", "lambda_4", "lambda_5", "eta_2", "eta_3"), strict=True
     ):
         ax.contourf(plane.x, plane.y, lines.fields[name], levels=[-1e300, 0, 1e300], colors=colours)
-        maps.draw_lines(plane.zeros(lines.fields[name]), ax, color=COLOURS[1], linewidth=1.2)
+        maps.draw_lines(plane.zeros(lines.fields[name]), ax, 1.2, color=COLOURS[1], label="_zero")
+        maps.list_plane(plane, ax, name, {"coefficient": lines.fields[name]})
         ax.axhline(0, color=GREY, linewidth=0.5)
         ax.axvline(0, color=GREY, linewidth=0.5)
         maps.span(plane, ax).set(title=f"$\\{name}$", aspect="equal")
         ax.label_outer()
     handles = [
-        Patch(color=colour, label=sign)
-        for colour, sign in zip(colours, ("negative", "positive"), strict=True)
+        maps.swatch(sign, colour) for colour, sign in zip(colours, ("negative", "positive"), strict=True)
     ]
     figure.legend(handles=handles, ncols=2, **_LEGEND)
     return (figure,)
@@ -146,7 +156,7 @@ def _dispersion(config: Config, size: _Size) -> tuple[Figure, dict[str, list[Any
         k = 5 * np.linspace(1e-3, 1, size.curve) ** 1.5
         curves = theory.dispersion(point, k, [0.0, math.pi / 2] if state.ordered else 0.0)
         draw_dispersion(curves, theory.hydrodynamics(point), ax).plot(
-            mode.k, mode.growth_rate, "ko", markersize=4
+            mode.k, mode.growth_rate, "ko", markersize=4, label=FASTEST
         )
         ax.set_title(
             rf"{name}: $\mu_a$ = {mu_a:g}, $\mu_m$ = {mu_m:g}, $\kappa$ = {state.kappa:.2f}", fontsize=10
@@ -170,8 +180,13 @@ def _maps(config: Config, size: _Size, workers: int) -> tuple[Figure, Figure, di
     lines = theory.critical_lines(config, *_plane(2), points=size.lines)
     kinetic = maps.plot_phase_diagram(diagram, lines)
     for name, place in POINTS.items():
-        kinetic.axes[0].plot(*place, "ko", markersize=3, zorder=4)
-        kinetic.axes[0].annotate(name, place, (0, -11), textcoords="offset points", ha="center", fontsize=9)
+        kinetic.axes[0].plot(
+            *place, "ko", markersize=4, mec="white", mew=0.6, zorder=4, label=f"_point {name}"
+        )
+        tag = kinetic.axes[0].annotate(
+            name, place, (0, 6), textcoords="offset points", ha="center", fontsize=9
+        )
+        tag.set(zorder=5, bbox={"boxstyle": "round,pad=0.1", "facecolor": "white", "linewidth": 0})
     return kinetic, _hydrodynamic_map(config, diagram, lines), diagram.columns()
 
 
@@ -189,6 +204,9 @@ def _hydrodynamic_map(config: Config, diagram: theory.PhaseDiagram, lines: theor
             linewidth=1,
             label="asymptote of the bands",
         )
+        ends = np.array([-_REACH, _REACH])
+        tabulate(ax, "asymptote of the bands", {"{x}": ends, "{y}": asymptote - ends})
+        ax.set_box_aspect(1)
         ax.label_outer()
     for text, place in (
         ("disordered,\nstable", (0.5, -2.5)),
@@ -201,6 +219,6 @@ def _hydrodynamic_map(config: Config, diagram: theory.PhaseDiagram, lines: theor
     unstable = diagram.field("unstable") == 1
     marks: dict[str, Any] = {"markersize": 2.5, "markeredgewidth": 0.5, "zorder": 2.5}
     both.plot(x[~unstable], y[~unstable], "x", color="black", label="kinetic: stable", **marks)
-    both.plot(x[unstable], y[unstable], "+", color="#D7191C", label="kinetic: unstable", **marks)
+    both.plot(x[unstable], y[unstable], "+", color=COLOURS[4], label="kinetic: unstable", **marks)
     figure.legend(handles=[valid, *both.get_legend_handles_labels()[0]], ncols=4, **_LEGEND)
     return figure

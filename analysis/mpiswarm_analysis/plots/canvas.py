@@ -2,18 +2,29 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colorbar import Colorbar
+from matplotlib.colors import ListedColormap
 from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar  # type: ignore[import-untyped]
 
 from mpiswarm import InputError
-from mpiswarm_analysis.plots.style import axes, literal, palette
+from mpiswarm_analysis.plots.style import axes, figure_of, literal, palette
 
 Region = tuple[float, float, float, float]
 """A part of the plane: (x_min, x_max, y_min, y_max)."""
+
+SHADES = ListedColormap(colormaps["bone_r"](np.linspace(0.04, 0.86, 256)))
+"""The colours of a map of one number. They are nearly grey, so that coloured lines show on all of them."""
+
+CELLS: dict[str, Any] = {"edgecolors": "face", "linewidth": 0.2}
+"""How to draw the cells of a map, so that a PDF shows no seams between them."""
 
 _NAMES_IN_A_COLUMN = 16
 
@@ -85,6 +96,13 @@ def draw_scale_bar(ax: Axes) -> None:
     bar.size_bar.get_children()[0].set_linewidth(1.6)
     bar.patch.set(linewidth=0, alpha=0.8)
     ax.add_artist(bar)
+
+
+def draw_colour_bar(ax: Axes, colours: ScalarMappable, label: str = "", **options: Any) -> Colorbar:
+    """Put the scale of some colours beside `ax`, to which it stays attached at any size."""
+    bar = figure_of(ax).colorbar(colours, cax=ax.inset_axes((1.03, 0, 0.045, 1)), label=label, **options)
+    bar.ax.tick_params(labelsize=9)
+    return bar
 
 
 def draw_species_key(ax: Axes, names: Sequence[str], shown: Iterable[int]) -> None:

@@ -15,7 +15,7 @@ from mpiswarm_analysis.theory import dispersion
 
 
 def plot_comparison(result: RunComparison) -> Figure:
-    """Return the measured headings and S(k), with what the theories predict for them."""
+    """Return a figure of a run's headings and its S(k), with what the theories predict for them."""
     figure, (left, right) = new_figure(1, 2, size=(11.4, 3.5))
     draw_headings(result, left)
     draw_wavelengths(result, right)

@@ -16,30 +16,26 @@ from mpiswarm.bridge import as_text, checks, describe
 from mpiswarm_analysis.comparison.maps import FIELDS, MapAxis, SweepMap
 from mpiswarm_analysis.comparison.verdicts import VERDICTS, quantity_name
 from mpiswarm_analysis.measure.phases import PHASES
-from mpiswarm_analysis.plots.style import COLOURS, GREY, LABELS, axes, literal, new_figure
-from mpiswarm_analysis.plots.theory_diagram import axis_label, draw_lines
+from mpiswarm_analysis.plots.canvas import CELLS, SHADES, draw_colour_bar
+from mpiswarm_analysis.plots.style import COLOURS, GREY, LABELS, axes, axis_label, literal, new_figure
+from mpiswarm_analysis.plots.table import extend_curve, tabulate
+from mpiswarm_analysis.plots.theory_diagram import LINES, draw_lines, swatch
 from mpiswarm_analysis.space.arrays import FloatArray
 
 _TITLES = LABELS | {"filament_fraction": "filament fraction"}
-_LINES = {
-    "order": (r"$\kappa = 2$: order", COLOURS[5], "solid", 2.8),
-    "clustering": (r"$\lambda_2 = 0$: clustering", COLOURS[1], "dashdot", 2.8),
-    "bands": ("hydrodynamic bands", COLOURS[2], "dashed", 1.8),
-    "kinetic": ("kinetic boundary, in the box", "black", "solid", 1.0),
-}
 _PHASE_COLOURS = dict(
-    zip(PHASES, ("#E4E4E4", "#9FD0EE", "#5E8FC7", "#8CCBB0", "#F0C064", "#CC79A7"), strict=True)
+    zip(PHASES, ("#F0F0F0", "#88CCEE", "#3A6CB5", "#117733", "#EECC55", "#661144"), strict=True)
 )
-_VERDICT_COLOURS = dict(zip(VERDICTS, ("#E58A55", "#F5E9A3", "#A5D6E8", "#DDDDDD"), strict=True))
+_VERDICT_COLOURS = dict(zip(VERDICTS, ("#D9702E", "#FFF3A8", "#4FA3F0", "#B0B0B0"), strict=True))
 # Full colour stands for at least this much, so that the noise of a gas does not look like structure.
 _LEAST_TOP = {"polar_order": 1.0, "spatial_order": 0.1, "filament_fraction": 1.0}
 _MISSING: dict[str, Any] = {"hatch": "xxx", "label": "no data"}
 _UNFINISHED: dict[str, Any] = {"hatch": "//", "label": "unfinished"}
-_LONGEST_LABEL = 24
+_LONGEST_LABEL, _MOST_TICKS = 24, 5
 
 
 def plot_sweep_maps(sheet: SweepMap) -> Figure:
-    """Return Φ, Ψ and the filament fraction side by side."""
+    """Return a figure of Φ, Ψ and the filament fraction over one of the sheets of `sweep_maps`."""
     figure, panels = new_figure(1, len(FIELDS), size=(11.4, 3.9))
     for name, ax in zip(FIELDS, panels, strict=True):
         draw_sweep_map(sheet, name, ax)
@@ -47,24 +43,19 @@ def plot_sweep_maps(sheet: SweepMap) -> Figure:
 
 
 def plot_sweep_observables(sheet: SweepMap, names: Sequence[str]) -> Figure:
-    """Return the maps of some of `sheet.others`, three in a row."""
+    """Return a figure with a map for each of some `names` in `sheet.others`."""
     rows = math.ceil(len(names) / len(FIELDS))
     figure, panels = new_figure(rows, len(FIELDS), size=(11.4, 0.6 + 3.3 * rows))
     for name, ax in zip(names, panels, strict=False):
-        values, errors = sheet.others[name]
-        if sheet.y:
-            mesh = ax.pcolormesh(_rims(sheet.x), _rims(sheet.y), values, cmap="viridis")
-            figure.colorbar(mesh, ax=ax).ax.tick_params(labelsize=9)
-        else:
-            ax.errorbar(sheet.x.places, values[0], errors[0], fmt="ko", ms=4, lw=1, zorder=4)
-        _annotate(sheet, ax).set_title(literal(quantity_name(name)), fontsize=10)
+        _draw_values(sheet, name, *sheet.others[name], ax)
+        _name(sheet, _annotate(sheet, ax), literal(quantity_name(name)))
     for ax in panels[len(names) :]:
         ax.set_axis_off()
     return _finish(figure, sheet, _handles(panels[0]))
 
 
 def plot_sweep_verdicts(sheet: SweepMap) -> Figure:
-    """Return the measured phase, and the verdict of each theory."""
+    """Return a figure that maps the measured phase, and the verdict of each theory."""
     layers = [("measured phase", sheet.phases, _PHASE_COLOURS)]
     layers += [(f"{theory} theory", grid, _VERDICT_COLOURS) for theory, grid in sheet.verdicts.items()]
     if sheet.y:
@@ -74,6 +65,7 @@ def plot_sweep_verdicts(sheet: SweepMap) -> Figure:
     patches: dict[str, Patch] = {}
     for (title, grid, colours), ax in zip(layers, panels, strict=True):
         patches |= _draw_classes(sheet, grid, colours, ax)
+        _list(sheet, ax, title, {"phase" if grid is sheet.phases else "verdict": grid})
         ax.set_title(title, fontsize=10, loc="center" if sheet.y else "left", pad=3)
         ax.label_outer()
     ordered = [patches[name] for name in (*PHASES, *VERDICTS) if name in patches]
@@ -84,21 +76,15 @@ def draw_sweep_map(sheet: SweepMap, name: str = "polar_order", ax: Axes | None =
     """Draw one of Φ, Ψ and the filament fraction. Lines and gaps carry labels for a legend."""
     ax, values = axes(ax), sheet.fields[checks.choice("the field", name, FIELDS)]
     top = max(_LEAST_TOP[name], np.nanmax(values + np.nan_to_num(sheet.errors[name]), initial=0.0))
-    if sheet.y:
-        top = min(1.0, top)
-        mesh = ax.pcolormesh(_rims(sheet.x), _rims(sheet.y), values, cmap="viridis", vmin=0, vmax=top)
-        ax.figure.colorbar(mesh, ax=ax).ax.tick_params(labelsize=9)
-    else:
-        x = sheet.x.places
-        ax.errorbar(x, values[0], sheet.errors[name][0], fmt="ko", ms=4, lw=1, label="particles", zorder=4)
+    _draw_values(sheet, name, values, sheet.errors[name], ax, vmin=0, vmax=min(1.0, top))
+    if not sheet.y:
         if name in sheet.floors:
-            ax.stairs(
-                sheet.floors[name][0], _rims(sheet.x), baseline=None, color=GREY, ls=":", label="random gas"
-            )
+            floor = np.repeat(sheet.floors[name][0], 2)
+            ax.plot(np.repeat(_rims(sheet.x), 2)[1:-1], floor, color=GREY, ls=":", lw=1, label="random gas")
         if name == "polar_order" and sheet.section and np.isfinite(sheet.section.polar_order).any():
             ax.plot(sheet.section.x, sheet.section.polar_order, color=COLOURS[3], label="mean field")
         ax.set_ylim(-0.03 * top, 1.05 * top)
-    ax.set_title(_TITLES[name], fontsize=10)
+    _name(sheet, ax, _TITLES[name])
     return _annotate(sheet, ax)
 
 
@@ -108,11 +94,13 @@ def _draw_classes(
     names = list(colours)
     codes = [[names.index(name) if name else np.nan for name in row] for row in grid]
     scale = ListedColormap(list(colours.values()))
-    ax.pcolormesh(_rims(sheet.x), _rims(sheet.y), codes, cmap=scale, vmin=-0.5, vmax=len(names) - 0.5)
+    ax.pcolormesh(
+        _rims(sheet.x), _rims(sheet.y), codes, cmap=scale, vmin=-0.5, vmax=len(names) - 0.5, **CELLS
+    )
     if not sheet.y:
         ax.set_yticks([])
     _annotate(sheet, ax)
-    return {name: Patch(color=colours[name], label=name) for name in grid.flat if name}
+    return {name: swatch(name, colours[name]) for name in grid.flat if name}
 
 
 def _annotate(sheet: SweepMap, ax: Axes) -> Axes:
@@ -129,21 +117,68 @@ def _annotate(sheet: SweepMap, ax: Axes) -> Axes:
     if sheet.section:
         crossings = sheet.section.crossings.items()
         lines = {name: tuple(np.array([[at, 0], [at, 1]]) for at in values) for name, values in crossings}
-    # The kinetic boundary often runs along a hydrodynamic line, so it is thinner, and all halos lie below.
     for name, found in lines.items():
-        label, colour, dashes, width = _LINES[name]
-        draw_lines(found, ax, color="white", lw=width + 1.2, zorder=2, transform=place)
-        draw_lines(found, ax, label=label, color=colour, ls=dashes, lw=width, zorder=3, transform=place)
+        draw_lines(found, ax, transform=place, **LINES[name])
     for letter, axis in (("x", sheet.x), ("y", sheet.y)):
         if axis:
-            settings: dict[str, Any] = {"scale": "log" if _logarithmic(axis) else "linear"}
-            settings |= {"lim": _rims(axis)[[0, -1]], "label": axis_label(axis.key)}
-            ax.set(**{letter + name: value for name, value in settings.items()})
-            if not axis.numeric:
-                labels = [literal(_shortened(as_text(value))) for value in axis.values]
-                slant = 20 if letter == "x" and sum(map(len, labels)) > _LONGEST_LABEL else 0
-                getattr(ax, f"set_{letter}ticks")(axis.places, labels, rotation=slant, fontsize=8)
+            _scale(axis, letter, ax)
+    if sheet.y:
+        ax.set_box_aspect(1)
+        ax.tick_params(which="both", direction="out", top=False, right=False)
     return ax
+
+
+def _scale(axis: MapAxis, letter: str, ax: Axes) -> None:
+    """Set up one axis. Where there are few values, the ticks are those that were simulated."""
+    log, scale = _logarithmic(axis), getattr(ax, f"{letter}axis")
+    settings = {
+        "scale": "log" if log else "linear",
+        "lim": _rims(axis)[[0, -1]],
+        "label": axis_label(axis.key),
+    }
+    ax.set(**{letter + name: value for name, value in settings.items()})
+    if not axis.numeric:
+        labels = [literal(_shortened(as_text(value))) for value in axis.values]
+        slant = 20 if letter == "x" and sum(map(len, labels)) > _LONGEST_LABEL else 0
+        scale.set_ticks(axis.places, labels, rotation=slant, fontsize=8)
+        return
+    ticks = axis.places[:: math.ceil(len(axis.places) / _MOST_TICKS)]
+    places = np.log(ticks) if log else ticks
+    apart = (np.diff(places) > np.ptp(places) / (1.5 * _MOST_TICKS)).all()
+    if apart and all(float(f"{tick:.3g}") == round(tick, 12) for tick in ticks.tolist()):
+        scale.set_ticks(ticks, [f"{round(tick, 12) + 0:g}".replace("-", "−") for tick in ticks.tolist()])
+        scale.set_ticks([], minor=True)
+
+
+def _list(sheet: SweepMap, ax: Axes, series: str, columns: dict[str, Any]) -> None:
+    """Put arrays with a value for each point into the figure's table."""
+    keys = {"{x}": _values(sheet.x)} | ({"{y}": _values(sheet.y)[:, None]} if sheet.y else {})
+    tabulate(ax, series, keys | columns | {"finished": sheet.complete})
+
+
+def _values(axis: MapAxis) -> NDArray[Any]:
+    return axis.places if axis.numeric else np.array(list(map(as_text, axis.values)), object)
+
+
+def _draw_values(
+    sheet: SweepMap, name: str, values: FloatArray, errors: FloatArray, ax: Axes, **limits: Any
+) -> None:
+    """Draw one number of each point: as a map over two keys, with `limits` to its colours, or along one."""
+    if sheet.y:
+        mesh = ax.pcolormesh(_rims(sheet.x), _rims(sheet.y), values, cmap=SHADES, **CELLS, **limits)
+        draw_colour_bar(ax, mesh)
+        _list(sheet, ax, "particles", {name: values, f"{name} error": errors})
+    else:
+        points = ax.errorbar(sheet.x.places, values[0], errors[0], fmt="ko", ms=4, lw=1, zorder=4)
+        points.set_label("particles")
+        extend_curve(points[0], {"{x}": _values(sheet.x), "finished": sheet.complete[0]})
+
+
+def _name(sheet: SweepMap, ax: Axes, label: str) -> None:
+    if sheet.y:
+        ax.set_title(label, fontsize=10)
+    else:
+        ax.set_ylabel(label)
 
 
 def _logarithmic(axis: MapAxis) -> bool:

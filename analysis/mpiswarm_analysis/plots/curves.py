@@ -1,17 +1,19 @@
 """Plots of series and of measured curves. Grey lines show what a random gas would give."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from mpiswarm_analysis.plots.style import COLOURS, GREY, LABELS, axes, new_figure
+from mpiswarm_analysis.plots.table import extend_curve
 from mpiswarm_analysis.space.arrays import FloatArray
 
 if TYPE_CHECKING:
     from mpiswarm_analysis.filaments.finding import FilamentSeries
+    from mpiswarm_analysis.measure.averages import TimeMean
     from mpiswarm_analysis.measure.bands import Bands
     from mpiswarm_analysis.measure.clusters import ClusterSeries, SizeDistribution
     from mpiswarm_analysis.measure.correlations import Correlations
@@ -24,15 +26,18 @@ _TIME = "time $t$"
 
 
 def plot_order(series: "OrderSeries", summary: "OrderSummary | None" = None, ax: Axes | None = None) -> Axes:
-    """Draw Φ, Ψ and nematic order over time, with their floors; a `summary` adds its window and means."""
+    """Draw Φ, Ψ and the nematic order against time, and return the axes.
+
+    Dotted lines show the values of a random gas. A `summary` shades its window and adds its means.
+    """
     ax = axes(ax, size=(5.6, 3.6))
     for (name, label), colour in zip(LABELS.items(), COLOURS, strict=False):
         ax.plot(
             series.time, getattr(series, name), color=colour, lw=1, marker=_marker(series.time), label=label
         )
-        ax.axhline(getattr(series.floors, name), color=colour, ls=":", lw=0.9)
+        ax.axhline(getattr(series.floors, name), color=colour, ls=":", lw=0.9, label=f"_{label}, random gas")
         if summary and summary.stop > summary.start:
-            ax.hlines(getattr(summary, name).mean, summary.start, summary.stop, color=colour, ls="--", lw=0.9)
+            draw_mean(ax, summary, getattr(summary, name), label, colour)
     ax.plot([], [], color=GREY, ls=":", lw=0.9, label="random gas")
     if summary and summary.stop > summary.start:
         ax.axvspan(summary.start, summary.stop, color="black", alpha=0.05, lw=0)
@@ -43,8 +48,18 @@ def plot_order(series: "OrderSeries", summary: "OrderSummary | None" = None, ax:
     return ax
 
 
+def draw_mean(ax: Axes, summary: "OrderSummary", mean: "TimeMean", name: str, colour: Any) -> None:
+    """Draw the time mean of the series `name` across the window of a summary."""
+    window = [summary.start, summary.stop]
+    (line,) = ax.plot(window, [mean.mean] * 2, color=colour, ls="--", lw=0.9, label=f"_{name}, time mean")
+    extend_curve(line, {"{y} error": mean.error})
+
+
 def plot_filament_series(series: "FilamentSeries", ax: Axes | None = None) -> Axes:
-    """Draw filaments forming (the fraction) and coarsening (their number, on a second scale)."""
+    """Draw the share of particles in filaments against time, and return the axes.
+
+    A second scale shows the number of filaments, which falls as they coarsen.
+    """
     ax = _two_scales(ax, series.time, (series.fraction, "share in filaments"), (series.count, "filaments"))
     ax.set(xlabel=_TIME, ylim=(0, 1.03))
     return ax
@@ -60,7 +75,7 @@ def plot_cluster_series(series: "ClusterSeries", ax: Axes | None = None) -> Axes
 
 
 def plot_size_distribution(distribution: "SizeDistribution", ax: Axes | None = None) -> Axes:
-    """Draw the number of clusters per unit size, in bins that widen with size."""
+    """Draw the number of clusters per unit size, in bins that widen with size, and return the axes."""
     ax = axes(ax)
     top = distribution.size[-1] + 1
     rims = np.unique(np.round(np.geomspace(1, top, 2 + round(6 * math.log10(top)))))
@@ -71,10 +86,10 @@ def plot_size_distribution(distribution: "SizeDistribution", ax: Axes | None = N
 
 
 def plot_structure_factor(structure: "StructureFactor", ax: Axes | None = None) -> Axes:
-    """Draw S(k), and mark the leading wavelength."""
+    """Draw S(k) with its errors on logarithmic scales, mark the leading wavelength, and return the axes."""
     ax = axes(ax)
     ax.loglog(structure.k, structure.value, marker=".", ms=4, lw=1, label="$S(k)$")
-    _bars(ax, structure.k, structure.value, structure.error)
+    _bars(ax, structure.error)
     ax.axhline(1, color=GREY, ls=":", lw=0.9, label="random gas")
     if math.isfinite(wavelength := structure.leading_wavelength):
         ax.axvline(
@@ -84,10 +99,10 @@ def plot_structure_factor(structure: "StructureFactor", ax: Axes | None = None) 
 
 
 def plot_correlations(correlations: "Correlations", ax: Axes | None = None) -> Axes:
-    """Draw g(r), and the orientation correlations on a second scale."""
+    """Draw g(r), with the polar and nematic correlations on a second scale, and return the first axes."""
     ax = axes(ax)
     lines = ax.plot(correlations.r, correlations.pair, color="black", lw=1.2, label="$g(r)$")
-    _bars(ax, correlations.r, correlations.pair, correlations.pair_error)
+    _bars(ax, correlations.pair_error)
     ax.axhline(1, color=GREY, ls=":", lw=0.9)
     ax.margins(x=0)
     ax.set(xlabel="distance $r$", ylabel="pair correlation $g(r)$", xlim=(0, None), ylim=(0, None))
@@ -95,6 +110,7 @@ def plot_correlations(correlations: "Correlations", ax: Axes | None = None) -> A
     lines += other.plot(
         correlations.r, correlations.polar, color=COLOURS[0], lw=1, label=r"$\langle\cos\Delta\varphi\rangle$"
     )
+    _bars(other, correlations.polar_error)
     lines += other.plot(
         correlations.r,
         correlations.nematic,
@@ -102,19 +118,18 @@ def plot_correlations(correlations: "Correlations", ax: Axes | None = None) -> A
         lw=1,
         label=r"$\langle\cos 2\Delta\varphi\rangle$",
     )
-    _bars(other, correlations.r, correlations.polar, correlations.polar_error, COLOURS[0])
-    _bars(other, correlations.r, correlations.nematic, correlations.nematic_error, COLOURS[1])
+    _bars(other, correlations.nematic_error)
     other.set(ylabel="orientation correlation", ylim=(-1.02, 1.02))
     ax.legend(handles=lines, loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, fontsize=8)
     return ax
 
 
 def plot_fluctuations(fluctuations: "NumberFluctuations", ax: Axes | None = None) -> Axes:
-    """Draw ΔN against ⟨N⟩, with the fitted power law."""
+    """Draw ΔN against ⟨N⟩, with the fitted power law and the √⟨N⟩ of a random gas, and return the axes."""
     ax = axes(ax)
     mean, deviation, fitted = fluctuations.mean, fluctuations.deviation, fluctuations.fitted
     ax.loglog(mean, np.sqrt(mean), color=GREY, ls=":", lw=0.9, label="random gas")
-    ax.plot(mean, deviation, "o", ms=4, color=COLOURS[0])
+    ax.plot(mean, deviation, "o", ms=4, color=COLOURS[0], label="_particles")
     if math.isfinite(exponent := fluctuations.exponent):
         power = mean[fitted] ** exponent
         factor = np.exp(np.mean(np.log(deviation[fitted] / power)))
@@ -123,24 +138,24 @@ def plot_fluctuations(fluctuations: "NumberFluctuations", ax: Axes | None = None
 
 
 def plot_displacement(displacement: "Displacement", ax: Axes | None = None) -> Axes:
-    """Draw the mean squared displacement, in the box's frame and in that of the centre of mass."""
+    """Draw the mean squared displacement, in the box and about the centre of mass, and return the axes."""
     ax = axes(ax)
     ax.loglog(displacement.lag, displacement.msd, "o-", ms=3.5, lw=1, label="in the box")
-    _bars(ax, displacement.lag, displacement.msd, displacement.msd_error)
+    _bars(ax, displacement.msd_error)
     if displacement.relative_msd.all():
         ax.plot(
             displacement.lag, displacement.relative_msd, "s--", ms=2.5, lw=1, label="about the centre of mass"
         )
-        _bars(ax, displacement.lag, displacement.relative_msd, displacement.relative_msd_error)
+        _bars(ax, displacement.relative_msd_error)
     return _finish(ax, "lag time", "mean squared displacement")
 
 
 def plot_heading_correlation(displacement: "Displacement", ax: Axes | None = None) -> Axes:
-    """Draw how much of its heading a particle keeps over each lag."""
+    """Draw ⟨cos Δφ⟩, how much of its heading a particle keeps over each lag, and return the axes."""
     ax = axes(ax)
     ax.axhline(0, color=GREY, ls=":", lw=0.9)
     ax.semilogx(displacement.lag, displacement.heading_correlation, "o-", ms=3.5, lw=1)
-    _bars(ax, displacement.lag, displacement.heading_correlation, displacement.heading_correlation_error)
+    _bars(ax, displacement.heading_correlation_error)
     ax.set_ylim(top=1.03)
     return _finish(ax, "lag time", r"heading correlation $\langle\cos\Delta\varphi\rangle$")
 
@@ -153,7 +168,10 @@ def plot_motion(displacement: "Displacement") -> Axes:
 
 
 def plot_bands(bands: "Bands", ax: Axes | None = None) -> Axes:
-    """Draw the density and velocity profiles over one wavelength; the bands move to the right."""
+    """Draw the density across one wavelength of some bands, and return the axes.
+
+    The bands move to the right. A second scale shows the velocity in that direction.
+    """
     ax = _two_scales(
         ax, bands.distance, (bands.density, r"density $\rho$"), (bands.velocity, "velocity along the normal")
     )
@@ -168,10 +186,12 @@ def plot_clusters_over_time(series: "ClusterSeries") -> Axes:
     return plot_cluster_series(series, left)
 
 
-def _bars(ax: Axes, x: FloatArray, y: FloatArray, error: FloatArray, colour: str | None = None) -> None:
-    """Add the known error bars to a curve, by default in the colour of the last one drawn."""
+def _bars(ax: Axes, error: FloatArray) -> None:
+    """Add the known error bars to the curve that was drawn last."""
     if np.isfinite(error).any():
-        ax.errorbar(x, y, error, fmt="none", ecolor=colour or ax.lines[-1].get_color(), elinewidth=0.7)
+        line = ax.lines[-1]
+        ax.errorbar(*line.get_data(), error, fmt="none", ecolor=line.get_color(), elinewidth=0.7)
+        extend_curve(line, {"{y} error": error})
 
 
 def _marker(x: FloatArray) -> str:

@@ -12,7 +12,7 @@ from mpiswarm_analysis.continuum.grid import Grid, to_points, to_waves, wave_vec
 from mpiswarm_analysis.continuum.result import FIELDS, Evolution, FieldFrame
 from mpiswarm_analysis.measure.fields import Fields
 from mpiswarm_analysis.plots.maps import Region, plot_field
-from mpiswarm_analysis.plots.style import COLOURS, DPI, LABELS, axes, literal
+from mpiswarm_analysis.plots.style import COLOURS, LABELS, axes, literal, maps_over_curves
 
 _LEAST_PIXELS = 96
 
@@ -25,32 +25,32 @@ def plot_field_frame(
     region: Region | None = None,
     top: float | None = None,
 ) -> Axes:
-    """Draw the "density", "momentum" or "nematic" field of a frame. `top` is where the colours end."""
+    """Draw the "density", "momentum" or "nematic" field of one of `evolve`'s frames, and return the axes.
+
+    The field is interpolated between its grid points. `region` and `top` are those of `plot_field`.
+    """
     fields = drawable(frame)
     top = top or _top(frame, checks.choice("the field", name, FIELDS))
     return plot_field(fields, name, ax, region=region, top=top)
 
 
 def plot_field_series(result: Evolution, ax: Axes | None = None) -> Axes:
-    """Draw the polar and the nematic order against time."""
+    """Draw the polar and the nematic order of evolved fields against time, and return the axes."""
     ax = axes(ax)
     for name in ("polar_order", "nematic_order"):
         ax.plot(result.series.time, getattr(result.series, name), linewidth=1.2, label=LABELS[name])
-    ax.set(xlabel="time $t$", xlim=(0, result.last_time or 1), ylim=(-0.02, 1.02))
+    ax.set(xlabel="time $t$", ylabel="order", xlim=(0, result.last_time or 1), ylim=(-0.02, 1.02))
     ax.legend(fontsize=8, frameon=False)
     return ax
 
 
 def plot_fields(result: Evolution, index: int = -1) -> Figure:
-    """Draw the three fields of one frame, above the order parameters and the peak density in time."""
+    """Return a figure of the three fields of frame `index`, above the order and peak density in time."""
     frame = result.frame(index)
     height = 0.8 + 3.0 * min(1.5, max(0.3, frame.box[1] / frame.box[0]))
-    figure = Figure(figsize=(12.0, height + 2.8), dpi=DPI, layout="constrained")
-    maps, curves = figure.subfigures(2, 1, squeeze=False, height_ratios=(height, 2.8)).flat
-    for name, ax in zip(FIELDS, maps.subplots(1, 3), strict=True):
+    figure, maps, (order, peak) = maps_over_curves((1, 3), 2, 12.0, (height, 2.8))
+    for name, ax in zip(FIELDS, maps, strict=True):
         plot_field_frame(frame, name, ax)
-    order, peak = curves.subplots(1, 2)
-    order.set_prop_cycle(color=COLOURS)
     plot_field_series(result, order)
     peak.plot(result.series.time, result.series.peak_density, color=COLOURS[2], linewidth=1.2)
     peak.set(xlabel="time $t$", ylabel="peak density", xlim=order.get_xlim())

@@ -9,8 +9,10 @@ from matplotlib.figure import Figure
 
 from mpiswarm_analysis.fit.fitting import LawFit
 from mpiswarm_analysis.fit.views import Replay, TurningMaps
+from mpiswarm_analysis.plots.canvas import draw_colour_bar
 from mpiswarm_analysis.plots.maps import plot_snapshot
 from mpiswarm_analysis.plots.style import COLOURS, GREY, LABELS, axes, literal, new_figure
+from mpiswarm_analysis.plots.table import UNLISTED, centres, tabulate
 
 _WIDTH = 11.4
 _TITLES = ("neighbour approaches", "neighbour moves away", "by bearing and heading")
@@ -18,7 +20,7 @@ _SIDES = ("tracks", "simulation")
 
 
 def plot_turning_maps(maps: TurningMaps) -> Figure:
-    """Draw the measured maps above the fitted ones, on one scale of colours."""
+    """Return a figure of the measured turning maps above the fitted ones, on one scale of colours."""
     figure, panels = new_figure(2, 3, (_WIDTH, 6.8))
     sizes = np.abs([maps.measured, maps.fitted])
     sizes = sizes[np.isfinite(sizes)]
@@ -27,8 +29,12 @@ def plot_turning_maps(maps: TurningMaps) -> Figure:
     for k, ax in enumerate(panels):
         row, view = divmod(k, 3)
         half = np.pi if view == 2 else maps.reach
+        rates = (maps.measured, maps.fitted)[row][view]
+        cells = centres(np.linspace(-half, half, len(rates) + 1))
+        numbers = {"{x}": cells[:, None], "{y}": cells, "rate of turning": rates, "pairs": maps.pairs[view]}
+        tabulate(ax, ("measured", "fitted")[row], numbers)
         image = ax.imshow(
-            (maps.measured, maps.fitted)[row][view].T,
+            rates.T,
             origin="lower",
             extent=(-half, half, -half, half),
             cmap=colours,
@@ -42,14 +48,14 @@ def plot_turning_maps(maps: TurningMaps) -> Figure:
             ax.set_yticks(*ticks)
             ax.set(xlabel=r"bearing $\alpha$", ylabel=r"relative heading $\theta$")
         else:
-            ax.plot(0, 0, marker="^", color="black", markersize=6)
+            ax.plot(0, 0, marker="^", color="black", markersize=6, label=UNLISTED)
             ax.set(xlabel="to the right", ylabel="ahead")
-    figure.colorbar(image, ax=panels, shrink=0.7, extend="both", label="mean rate of turning to the left")
+    draw_colour_bar(panels[-1], image, "mean rate of turning to the left", extend="both")
     return figure
 
 
 def plot_strengths(fit: LawFit, ax: Axes | None = None) -> Axes:
-    """Draw each fitted mu(r) with its 95% intervals."""
+    """Draw each fitted mu(r) with its 95% intervals, and return the axes."""
     ax, curves = axes(ax, (6.0, 3.6)), dict[str, list[tuple[float, float, float]]]()
     for name, parameter in fit.parameters.items():
         if parameter.r is not None and np.isfinite(parameter.error):
@@ -58,14 +64,14 @@ def plot_strengths(fit: LawFit, ax: Axes | None = None) -> Axes:
     ax.axhline(0, color=GREY, linewidth=0.8)
     for name, points in curves.items():
         ax.errorbar(*np.array(points).T, marker="o", markersize=4, capsize=2, label=literal(name))
-    ax.set(xlabel="distance r", ylabel="strength", xlim=(0, fit.config.model.l_s))
+    ax.set(xlabel="distance $r$", ylabel="strength", xlim=(0, fit.config.model.l_s))
     if curves:
-        ax.legend(fontsize=9)
+        ax.legend(fontsize=8, frameon=False)
     return ax
 
 
 def plot_replay_frames(replay: Replay) -> Figure:
-    """Draw the last frame of the tracks and of the simulation, on one scale."""
+    """Return a figure of the last frame of the tracks and of the simulation, on one scale."""
     frames = [replay.tracks.last, replay.simulation.last]
     figure, panels = new_figure(1, 2, (9.0, 4.5))
     if not replay.periodic:
@@ -75,12 +81,12 @@ def plot_replay_frames(replay: Replay) -> Figure:
         frames = [replace(frame, position=frame.position - corner, box=(side, side)) for frame in frames]
     for ax, frame, name in zip(panels, frames, _SIDES, strict=True):
         plot_snapshot(frame, ax, wheel=ax is panels[-1])
-        ax.set_title(f"{name.capitalize()}, t = {frame.time:.4g}", fontsize=10)
+        ax.set_title(f"{name.capitalize()}, $t$ = {frame.time:.4g}", fontsize=10)
     return figure
 
 
 def plot_replay_statistics(replay: Replay) -> Figure:
-    """Draw order, turns, spacing and the memory of headings, for the tracks and for the simulation."""
+    """Return a figure of order, turns, spacing and the memory of headings, in tracks and simulation."""
     figure, (order, turns, spacing, memory) = new_figure(1, 4, (_WIDTH, 2.9))
     portraits = replay.tracks, replay.simulation
     widest = max(float(np.quantile(np.abs(each.turns), 0.999)) for each in portraits) or 1.0
@@ -89,15 +95,16 @@ def plot_replay_statistics(replay: Replay) -> Figure:
     )
     for each, name, colour in zip(portraits, _SIDES, COLOURS, strict=False):
         order.plot(each.time, each.polar_order, color=colour, linewidth=1, label=name)
-        memory.plot(each.lags, each.memory, color=colour)
+        memory.plot(each.lags, each.memory, color=colour, label=name)
         for ax, values, span in (
             (turns, each.turns, (-widest, widest)),
             (spacing, each.spacing, (0, farthest)),
         ):
             counts, edges = np.histogram(values, 41, span)
-            ax.stairs(counts / max(len(values), 1) / np.diff(edges), edges, color=colour, baseline=None)
+            density = counts / max(len(values), 1) / np.diff(edges)
+            ax.stairs(density, edges, color=colour, baseline=None, label=name)
     order.set(xlabel="time", ylabel=LABELS["polar_order"], ylim=(0, 1.02))
-    order.legend(fontsize=9)
+    order.legend(fontsize=8, frameon=False)
     turns.set(xlabel="turn between frames", ylabel="probability density", yscale="log")
     spacing.set(xlabel="distance to the nearest", ylabel="probability density", ylim=(0, None))
     memory.set(xlabel="time lag", ylabel="correlation of the heading")

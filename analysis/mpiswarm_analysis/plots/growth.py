@@ -2,17 +2,17 @@
 
 from collections.abc import Sequence
 from itertools import cycle
+from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
 
 from mpiswarm import Config
 from mpiswarm_analysis.growth import Growth
-from mpiswarm_analysis.plots.style import COLOURS, GREY, axes, new_figure
+from mpiswarm_analysis.plots.style import COLOURS, GREY, axes, new_figure, palette
+from mpiswarm_analysis.plots.table import extend_curve
 from mpiswarm_analysis.plots.theory import GROWTH_LABEL, draw_dispersion, fluid_of, wavenumbers_around
 from mpiswarm_analysis.theory import dispersion
 from mpiswarm_analysis.theory.modes import State
@@ -51,11 +51,14 @@ def draw_approach(results: Sequence[Growth], ax: Axes | None = None) -> Axes:
     """Draw the rates against the density scale, with each mode's kinetic rate as a line of its colour."""
     ax = axes(ax)
     wavenumbers = sorted({result.k for result in results})
-    for k, colour in zip(wavenumbers, _colours(len(wavenumbers)), strict=True):
+    for k, colour in zip(wavenumbers, palette(len(wavenumbers)), strict=True):
         same = [result for result in results if result.k == k]
-        ax.axhline(same[0].kinetic_growth_rate, color=colour, linewidth=1)
-        ax.axhline(same[0].stepped_growth_rate, color=colour, linewidth=1, linestyle=":")
-        _rates(ax, same, "scale", colour, f"$k$ = {k:.3g}")
+        name = f"$k$ = {k:.3g}"
+        ax.axhline(same[0].kinetic_growth_rate, color=colour, lw=1, label=f"_kinetic, {name}")
+        ax.axhline(
+            same[0].stepped_growth_rate, color=colour, lw=1, ls=":", label=f"_kinetic in steps, {name}"
+        )
+        _rates(ax, same, "scale", colour, name)
     ax.plot([], [], color=GREY, linewidth=1, label="kinetic")
     ax.plot([], [], ":", color=GREY, linewidth=1, label=f"kinetic, steps of {results[0].dt:g}")
     ax.set(xscale="log", xlabel="density scale $f$", ylabel=GROWTH_LABEL)
@@ -68,15 +71,14 @@ def draw_amplitudes(results: Sequence[Growth], ax: Axes | None = None) -> Axes:
     """Draw the mean amplitudes against time, with the kinetic exponentials dashed."""
     ax = axes(ax)
     results = sorted(results, key=lambda result: result.k)
-    for result, colour in zip(results, _colours(len(results)), strict=True):
+    for result, colour in zip(results, palette(len(results)), strict=True):
         low, high = (result.amplitude + side * result.amplitude_error for side in (-1, 1))
         ax.fill_between(result.time, np.maximum(low, high / 10), high, color=colour, alpha=0.25, linewidth=0)
-        ax.plot(
-            result.time, result.amplitude, color=colour, label=f"$k$ = {result.k:.3g}, $f$ = {result.scale:g}"
-        )
-        ax.plot(
-            result.time, np.exp(result.kinetic_growth_rate * result.time), "--", color=colour, linewidth=1
-        )
+        name = f"$k$ = {result.k:.3g}, $f$ = {result.scale:g}"
+        (line,) = ax.plot(result.time, result.amplitude, color=colour, label=name)
+        extend_curve(line, {"{y} error": result.amplitude_error})
+        expected = np.exp(result.kinetic_growth_rate * result.time)
+        ax.plot(result.time, expected, "--", color=colour, linewidth=1, label=f"_kinetic, {name}")
     ax.set(yscale="log", xlabel="$t$", ylabel="amplitude / seeded amplitude")
     ax.yaxis.set(
         major_locator=LogLocator(subs=(1, 2, 3, 5)), major_formatter="{x:g}", minor_locator=NullLocator()
@@ -91,7 +93,7 @@ def draw_amplitudes(results: Sequence[Growth], ax: Axes | None = None) -> Axes:
 
 
 def plot_growth(config: Config, results: Sequence[Growth], state: State = "auto") -> Figure:
-    """Return the measured dispersion relation, the densest runs' amplitudes, and the rates by scale."""
+    """Return a figure of the measured dispersion, the densest runs' amplitudes and the rates by scale."""
     scales = {result.scale for result in results}
     count = 2 + (len(scales) > 1)
     figure, panels = new_figure(1, count, size=(4.0 * count, 3.6))
@@ -102,14 +104,7 @@ def plot_growth(config: Config, results: Sequence[Growth], state: State = "auto"
     return figure
 
 
-def _colours(count: int) -> list[str]:
-    """Return a different colour for each of `count` wavenumbers."""
-    if count <= len(COLOURS):
-        return list(COLOURS[:count])
-    return [to_hex(colormaps["turbo"](place)) for place in np.linspace(0.03, 0.97, count).tolist()]
-
-
-def _rates(ax: Axes, results: Sequence[Growth], against: str, colour: str, label: str) -> None:
+def _rates(ax: Axes, results: Sequence[Growth], against: str, colour: Any, label: str) -> None:
     """Draw rates with their errors; hollow where the mode was lost in the noise."""
     for resolved in (True, False):
         if chosen := [result for result in results if result.resolved == resolved]:

@@ -10,9 +10,9 @@ from matplotlib.colors import PowerNorm
 from mpiswarm import Frame, InputError
 from mpiswarm.bridge import checks
 from mpiswarm_analysis.io.streams import origin_of
-from mpiswarm_analysis.plots.canvas import Region, box_axes, draw_scale_bar, draw_species_key
-from mpiswarm_analysis.plots.particles import draw_groups, draw_headings, draw_species, inside
-from mpiswarm_analysis.plots.style import figure_of
+from mpiswarm_analysis.plots.canvas import Region, box_axes, draw_colour_bar, draw_scale_bar, draw_species_key
+from mpiswarm_analysis.plots.particles import draw_groups, draw_headings, draw_species, inside, list_particles
+from mpiswarm_analysis.plots.table import tabulate
 from mpiswarm_analysis.plots.wheel import direction_colours, draw_wheel
 from mpiswarm_analysis.space.arena import Arena
 from mpiswarm_analysis.space.arrays import FloatArray
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 FIELDS = ("density", "momentum", "nematic", "temperature")
 COLOURINGS = ("headings", "species")
+_COMPONENTS = {"momentum": ("momentum x", "momentum y"), "nematic": ("nematic cos", "nematic sin")}
 
 
 def plot_snapshot(
@@ -36,18 +37,21 @@ def plot_snapshot(
     colour: str | None = None,
     scale_bar: bool = True,
 ) -> Axes:
-    """Draw particles: as arrows if few are in view, else as dots, else as pixels.
+    """Draw a frame's particles, and return the axes: as arrows if few are in view, else dots, else pixels.
 
-    `colour` is "headings", or "species", which is the default where several are present. `wheel` adds the key
-    to the colours. A pixel is greyer where headings differ, and paler where it is emptier.
+    `region` is (x_min, x_max, y_min, y_max), by default the whole box. `colour` is "headings", or "species",
+    which is the default where several are present. `wheel` adds the key to the colours, and `scale_bar` a bar
+    of a round length, in the units of the positions. A pixel is greyer where headings differ, and paler where
+    it is emptier.
     """
     mixed = frame.species is not None and frame.n > 0 and bool(np.ptp(frame.species))
     by_species = mixed if colour is None else checks.choice("colour", colour, COLOURINGS) == "species"
     if by_species and frame.species is None:
         raise InputError('this frame has no species to colour by; use colour="headings"')
-    ax, region = _frame_axes(ax, frame, region)
+    ax, region = _frame_axes(ax, frame, region, scale_bar)
     position = frame.position + origin_of(frame)
     shown = np.flatnonzero(inside(position, region))
+    list_particles(ax, frame, shown)
     if by_species and frame.species is not None:
         draw_species(ax, frame.select(shown), position[shown], region)
     else:
@@ -56,29 +60,47 @@ def plot_snapshot(
         draw_species_key(ax, frame.species_names, range(len(frame.species_names)))
     elif wheel:
         draw_wheel(ax)
-    if scale_bar:
-        draw_scale_bar(ax)
     return ax
 
 
 def plot_clusters(
-    frame: Frame, clusters: "Clusters", ax: Axes | None = None, *, region: Region | None = None
+    frame: Frame,
+    clusters: "Clusters",
+    ax: Axes | None = None,
+    *,
+    region: Region | None = None,
+    scale_bar: bool = True,
 ) -> Axes:
-    """Colour each cluster of five or more particles; the rest are grey."""
-    ax, region = _frame_axes(ax, frame, region)
-    draw_groups(ax, frame, np.where(clusters.size[clusters.label] >= 5, clusters.label, -1), region)
+    """Colour each of a frame's `clusters` that has five or more particles, and return the axes.
+
+    The other particles are grey. `region` and `scale_bar` are those of `plot_snapshot`.
+    """
+    ax, region = _frame_axes(ax, frame, region, scale_bar)
+    group = np.where(clusters.size[clusters.label] >= 5, clusters.label, -1)
+    draw_groups(ax, frame, "cluster", group, region)
     return ax
 
 
 def plot_filaments(
-    frame: Frame, found: "Filaments", ax: Axes | None = None, *, region: Region | None = None
+    frame: Frame,
+    found: "Filaments",
+    ax: Axes | None = None,
+    *,
+    region: Region | None = None,
+    scale_bar: bool = True,
 ) -> Axes:
-    """Colour each filament's members, draw its centre line, and ring the junctions. The rest are grey."""
-    ax, region = _frame_axes(ax, frame, region)
+    """Colour the members of each filament `found` in a frame, draw its centre line, and return the axes.
+
+    Junctions are ringed, and the other particles are grey. `region` and `scale_bar` are those of
+    `plot_snapshot`.
+    """
+    ax, region = _frame_axes(ax, frame, region, scale_bar)
     group = np.full(frame.n, -1)
     for number, filament in enumerate(found.filaments):
         group[filament.members] = number
-    spacing = draw_groups(ax, frame, group, region, boost=1.7)
+        x, y = (filament.centre_line + origin_of(frame)).T
+        tabulate(ax, "centre line, unwrapped", {"x": x, "y": y, "filament": number})
+    spacing = draw_groups(ax, frame, "filament", group, region, boost=1.7)
     pieces = [filament.centre_line for filament in found.filaments]
     if _wraps(frame):
         pieces = [piece for line in pieces for piece in _pieces(line, np.array(frame.box))]
@@ -87,6 +109,7 @@ def plot_filaments(
     ax.add_collection(LineCollection(pieces, colors="black", linewidths=width, zorder=3), autolim=False)
     x, y = (found.junctions + origin_of(frame)).T
     ax.scatter(x, y, s=(20 * width) ** 2, fc="none", ec="black", lw=width, zorder=4)
+    tabulate(ax, "junctions", {"x": x, "y": y})
     return ax
 
 
@@ -97,16 +120,22 @@ def plot_field(
     *,
     region: Region | None = None,
     top: float | None = None,
+    scale_bar: bool = True,
 ) -> Axes:
-    """Draw one of `FIELDS`. `top` is where the colour scale ends; fix it to compare pictures.
+    """Draw the "density", "momentum", "nematic" or "temperature" of some fields, and return the axes.
 
-    Momentum and nematic order show direction as hue and magnitude as strength; temperature shows its trace.
+    Momentum and nematic order show direction as colour and magnitude as strength, under arrows or axes.
+    Temperature shows its trace. `top` is where the colour scale ends; fix it to compare pictures. `region`
+    and `scale_bar` are those of `plot_snapshot`.
     """
     magnitude = field_magnitude(fields, name)
     (left, bottom), (lx, ly) = fields.origin, fields.box
     extent = (left, left + lx, bottom, bottom + ly)
     ax, region = box_axes(ax, fields.box, fields.origin, region or extent, not isinstance(fields.box, Arena))
     top = top or colour_limit(fields, name)
+    list_field(ax, fields, name, name)
+    if scale_bar:
+        draw_scale_bar(ax)
     if name in ("momentum", "nematic"):
         vector, harmonic = (fields.momentum, 1) if name == "momentum" else (fields.nematic, 2)
         angle = np.arctan2(vector[..., 1], vector[..., 0])
@@ -122,9 +151,18 @@ def plot_field(
         magnitude.T, origin="lower", extent=extent, cmap=colours, norm=norm, interpolation="bilinear"
     )
     label = r"density $\rho$" if name == "density" else r"temperature $T_{xx} + T_{yy}$"
-    bar = figure_of(ax).colorbar(image, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=label)
-    bar.ax.tick_params(labelsize=9)
+    draw_colour_bar(ax, image, label)
     return ax
+
+
+def list_field(ax: Axes, fields: "Fields", name: str, series: str) -> None:
+    """Put the points of a field that are in view into the figure's table."""
+    x, y = np.meshgrid(fields.x, fields.y, indexing="ij")
+    shown = inside(np.column_stack([x.flat, y.flat]), (*ax.get_xlim(), *ax.get_ylim())).reshape(x.shape)
+    values = {"temperature trace" if name == "temperature" else name: field_magnitude(fields, name)}
+    if name in _COMPONENTS:
+        values = dict(zip(_COMPONENTS[name], np.moveaxis(getattr(fields, name), -1, 0), strict=True))
+    tabulate(ax, series, {key: each[shown] for key, each in {"x": x, "y": y, **values}.items()})
 
 
 def field_magnitude(fields: "Fields", name: str) -> FloatArray:
@@ -150,8 +188,11 @@ def _wraps(frame: Frame) -> bool:
     return getattr(frame, "periodic", True) and not isinstance(frame.box, Arena)
 
 
-def _frame_axes(ax: Axes | None, frame: Frame, region: Region | None) -> tuple[Axes, Region]:
-    return box_axes(ax, frame.box, origin_of(frame), region, _wraps(frame))
+def _frame_axes(ax: Axes | None, frame: Frame, region: Region | None, scale_bar: bool) -> tuple[Axes, Region]:
+    ax, region = box_axes(ax, frame.box, origin_of(frame), region, _wraps(frame))
+    if scale_bar:
+        draw_scale_bar(ax)
+    return ax, region
 
 
 def _draw_directions(ax: Axes, fields: "Fields", vector: FloatArray, harmonic: int, region: Region) -> None:

@@ -1,15 +1,18 @@
 """Particles on a picture: as arrows, dots or pixels, by how many there are."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import EllipseCollection
 from matplotlib.colors import to_rgb
 
 from mpiswarm import Frame
 from mpiswarm_analysis.io.streams import origin_of
 from mpiswarm_analysis.plots.canvas import Region
 from mpiswarm_analysis.plots.style import COLOURS, figure_of, palette
+from mpiswarm_analysis.plots.table import tabulate
 from mpiswarm_analysis.plots.wheel import direction_colours
 from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.space.periodic import unit_vectors
@@ -28,19 +31,24 @@ def inside(position: FloatArray, region: Region) -> np.ndarray:
     return (x >= region[0]) & (x <= region[1]) & (y >= region[2]) & (y <= region[3])
 
 
-def _spacing(ax: Axes, count: int, region: Region) -> float:
-    """Return about how many points apart `count` evenly spread particles would be drawn."""
+def _size(ax: Axes, count: int, region: Region) -> tuple[float, float]:
+    """Return about how many points wide the region is drawn, and how far apart `count` even particles are."""
     inches = ax.get_position(original=True).size * figure_of(ax).get_size_inches()
     sides = np.array([region[1] - region[0], region[3] - region[2]])
-    return float(72 * (inches / sides).min() * math.sqrt(sides.prod() / max(1, count)))
+    scale = float(72 * (inches / sides).min())
+    return scale * sides[0], scale * math.sqrt(sides.prod() / max(1, count))
 
 
 def _draw_dots(
     ax: Axes, position: FloatArray, colour: FloatArray, region: Region, scale: FloatArray | float = 1.0
 ) -> None:
-    diameter = float(np.clip(0.52 * _spacing(ax, len(position), region), 0.7, 4.0))
-    x, y = position.T
-    ax.scatter(x, y, c=colour, s=(scale * diameter) ** 2, linewidths=0, rasterized=len(position) > 5000)
+    # Dots and arrows are measured in the width of their axes, so they keep their look at any printed size.
+    width, spacing = _size(ax, len(position), region)
+    size = scale * float(np.clip(0.52 * spacing, 0.7, 4.0)) / width
+    look: dict[str, Any] = {"facecolors": colour, "linewidths": 0, "rasterized": len(position) > 5000}
+    dots = EllipseCollection(size, size, 0, units="width", offsets=position, **look)
+    dots.set_offset_transform(ax.transData)
+    ax.add_collection(dots, autolim=False)
 
 
 def _draw_particles(
@@ -54,20 +62,28 @@ def _draw_particles(
     if len(angle) > _MOST_ARROWS:
         _draw_dots(ax, position, colour, region, scale)
     elif len(angle):
-        length = min(9.0, 1.1 * _spacing(ax, len(angle), region)) / 72
+        width, spacing = _size(ax, len(angle), region)
+        length = min(9.0, 1.1 * spacing) / width
         ax.quiver(
             *position.T,
             *unit_vectors(angle).T * np.sqrt(scale),
             color=colour,
             pivot="middle",
-            units="inches",
-            scale_units="inches",
             scale=1 / length,
             width=length / 8,
             headwidth=3.5,
             headlength=4,
             headaxislength=3.5,
         )
+
+
+def list_particles(ax: Axes, frame: Frame, shown: np.ndarray, **more: np.ndarray) -> None:
+    """Put the particles `shown` into the figure's table, with `more` columns of one value a particle."""
+    x, y = (frame.position[shown] + origin_of(frame)).T
+    columns = {"id": frame.id[shown], "x": x, "y": y, "phi": frame.angle[shown]}
+    if frame.species is not None:
+        columns["species"] = np.array(frame.species_names, object)[frame.species[shown]]
+    tabulate(ax, "particles", columns | {name: values[shown] for name, values in more.items()})
 
 
 def draw_headings(ax: Axes, position: FloatArray, angle: FloatArray, region: Region) -> None:
@@ -95,10 +111,13 @@ def draw_species(ax: Axes, frame: Frame, position: FloatArray, region: Region) -
         _draw_particles(ax, position[order], frame.angle[order], colour[order], region, 1 + 0.8 * rare[order])
 
 
-def draw_groups(ax: Axes, frame: Frame, group: np.ndarray, region: Region, boost: float = 1.0) -> float:
-    """Colour particles by group, -1 being none, and return their `_spacing`."""
+def draw_groups(
+    ax: Axes, frame: Frame, name: str, group: np.ndarray, region: Region, boost: float = 1.0
+) -> float:
+    """Colour particles by group, -1 being none, and return about how many points apart they are drawn."""
     position = frame.position + origin_of(frame)
     shown = np.flatnonzero(inside(position, region))
+    list_particles(ax, frame, shown, **{name: group})
     shown = shown[np.argsort(group[shown] >= 0, kind="stable")]
     position, grouped = position[shown], group[shown] >= 0
     colour = np.where(grouped[:, None], _GROUP_COLOURS[group[shown] % len(_GROUP_COLOURS)], _BACKGROUND)
@@ -106,7 +125,7 @@ def draw_groups(ax: Axes, frame: Frame, group: np.ndarray, region: Region, boost
         _draw_pixels(ax, *_pixels(position, colour, region), region)
     elif len(shown):
         _draw_dots(ax, position, colour, region, np.where(grouped, boost, 1.0))
-    return _spacing(ax, len(shown), region)
+    return _size(ax, len(shown), region)[1]
 
 
 def _pixels(position: FloatArray, values: FloatArray, region: Region) -> tuple[FloatArray, FloatArray]:

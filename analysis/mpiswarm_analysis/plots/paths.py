@@ -12,23 +12,36 @@ from mpiswarm.bridge import checks
 from mpiswarm_analysis.io.frames import observed
 from mpiswarm_analysis.io.output import progress
 from mpiswarm_analysis.measure.displacement import Series, with_every_position
-from mpiswarm_analysis.plots.canvas import Region, checked_region, draw_species_key, plane_axes
+from mpiswarm_analysis.plots.canvas import (
+    Region,
+    checked_region,
+    draw_scale_bar,
+    draw_species_key,
+    plane_axes,
+)
 from mpiswarm_analysis.plots.style import COLOURS, GREY, palette
+from mpiswarm_analysis.plots.table import tabulate
 from mpiswarm_analysis.space.arrays import FloatArray, IntArray
 
 
 def plot_paths(
-    frames: Series, ax: Axes | None = None, *, region: Region | None = None, most: int = 100
+    frames: Series,
+    ax: Axes | None = None,
+    *,
+    region: Region | None = None,
+    most: int = 100,
+    scale_bar: bool = True,
 ) -> Axes:
-    """Draw the paths of about `most` particles through some frames, or through a run's tracks.
+    """Draw the paths of about `most` particles through some frames, or a run's tracks; return the axes.
 
     Paths are unwrapped, so they may leave the box, whose outline is drawn. A path breaks where its particle
-    is missing, and a dot marks its end. In a mixture the colour is the species.
+    is missing, and a dot marks its end. In a mixture the colour is the species. `region` and `scale_bar` are
+    those of `plot_snapshot`.
     """
     frames = with_every_position(frames)
     if len(frames) < 2:
         raise InputError(f"a path needs at least two frames; got {len(frames)}")
-    index, ids, species, position = _rows(frames, checks.whole("most", most, 1, 10**6))
+    index, time, ids, species, position = _rows(frames, checks.whole("most", most, 1, 10**6))
     first = observed(frames[0])
     if region is None:
         corners = np.vstack([position, first.origin, np.add(first.origin, first.box)])
@@ -36,6 +49,12 @@ def plot_paths(
         (x0, y0), (x1, y1) = corners.min(axis=0) - margin, corners.max(axis=0) + margin
         region = (x0, x1, y0, y1)
     ax = plane_axes(ax, checked_region(region))
+    columns = {"id": ids, "time": time, "x": position[:, 0], "y": position[:, 1]}
+    if first.species is not None:
+        columns["species"] = np.array(first.species_names, object)[species]
+    tabulate(ax, "paths, unwrapped", columns)
+    if scale_bar:
+        draw_scale_bar(ax)
     if first.periodic:
         ax.add_patch(Rectangle(first.origin, *first.box, fill=False, ec=GREY, lw=0.8, ls=":"))
     kinds = np.unique(species)
@@ -53,8 +72,8 @@ def plot_paths(
     return ax
 
 
-def _rows(frames: Series, most: int) -> tuple[IntArray, IntArray, IntArray, FloatArray]:
-    """Return the frame, id, species and position along the chosen paths, sorted by id and then by frame."""
+def _rows(frames: Series, most: int) -> tuple[IntArray, FloatArray, IntArray, IntArray, FloatArray]:
+    """Return the frame, time, id, species and position along the chosen paths, by id and then by frame."""
     rows = []
     chosen: IntArray = np.empty(0, np.int64)
     seen = chosen
@@ -71,9 +90,10 @@ def _rows(frames: Series, most: int) -> tuple[IntArray, IntArray, IntArray, Floa
             seen = frame.id
         shown = np.isin(frame.id, chosen)
         unwrapped = frame.position[shown] + frame.image[shown] * np.array(frame.box) + frame.origin
-        rows.append((np.full(len(unwrapped), index), frame.id[shown], kind[shown], unwrapped))
-    index_of, ids, species, position = map(np.concatenate, zip(*rows, strict=True))
+        when = (np.full(len(unwrapped), value) for value in (index, frame.time))
+        rows.append((*when, frame.id[shown], kind[shown], unwrapped))
+    index_of, time, ids, species, position = map(np.concatenate, zip(*rows, strict=True))
     if not len(ids):
         raise InputError(f"none of the particles is among the {most} to draw; ask for more paths")
     order = np.lexsort((index_of, ids))
-    return index_of[order], ids[order], species[order], position[order]
+    return index_of[order], time[order], ids[order], species[order], position[order]

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from mpiswarm import InputError
 from mpiswarm.bridge import ORDERS, checks
-from mpiswarm_analysis.plots.curves import plot_order
+from mpiswarm_analysis.plots.curves import draw_mean, plot_order
 from mpiswarm_analysis.plots.style import GREY, LABELS, axes, literal, new_figure, palette
 
 if TYPE_CHECKING:
@@ -19,26 +19,31 @@ _MOST_PANELS, _MOST_LABELS = 12, 8
 def plot_observable(
     series: "OrderSeries", name: str, summary: "OrderSummary | None" = None, ax: Axes | None = None
 ) -> Axes:
-    """Draw one of the run's own observables over time, or one order parameter of each species.
+    """Draw the run's own observable `name` against time, and return the axes.
 
-    An array gets a curve for each component. A `summary` adds its window and means.
+    An array gets a curve for each component. In a mixture, the name of an order parameter draws it for each
+    species. A `summary` shades its window and adds its means.
     """
     groups = _groups(series)
     if not groups:
         raise InputError("this series has only the three order parameters; `plot_order` draws those")
     name = name if name in groups else checks.choice("the observable", name, list(groups))
     ax, members = axes(ax, size=(5.6, 2.6)), groups[name]
+    lines = []
     for (key, label), colour in zip(members.items(), palette(len(members)), strict=True):
         marker = "." if np.isfinite(series.others[key]).sum() < 30 else ""
-        ax.plot(series.time, series.others[key], color=colour, lw=1, marker=marker, label=literal(label))
+        lines += ax.plot(
+            series.time, series.others[key], color=colour, lw=1, marker=marker, label=literal(label)
+        )
         if summary and summary.stop > summary.start:
-            ax.hlines(summary.others[key].mean, summary.start, summary.stop, color=colour, ls="--", lw=0.9)
+            draw_mean(ax, summary, summary.others[key], literal(label or name), colour)
     if summary and summary.stop > summary.start:
         ax.axvspan(summary.start, summary.stop, color=GREY, alpha=0.1, lw=0)
     ax.margins(x=0)
     ax.set(xlabel="time $t$", ylabel=LABELS.get(name) or literal(name))
     if 1 < len(members) <= _MOST_LABELS:
-        ax.legend(ax.lines, map(literal, members.values()), frameon=False, fontsize=8, ncols=4)
+        names = map(literal, members.values())
+        ax.legend(lines, names, frameon=False, fontsize=8, ncols=4, loc="lower left", bbox_to_anchor=(0, 1))
     return ax
 
 

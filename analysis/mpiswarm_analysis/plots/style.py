@@ -29,6 +29,20 @@ LABELS = {
     "spatial_order": r"spatial order $\Psi$",
     "nematic_order": "nematic order",
 }
+SYMBOLS = {
+    "model.s0": "$s_0$",
+    "model.d_phi": r"$D_\varphi$",
+    "model.d_r": "$D_r$",
+    "model.l_c": "$l_c$",
+    "model.l_s": "$l_s$",
+    "model.mu_r": r"$\mu_r$",
+    "model.mu_a": r"$\mu_a$",
+    "model.mu_m": r"$\mu_m$",
+    "system.n": "$N$",
+    "system.box": "$L$",
+    "density": r"$\rho_0$",
+    "system.density": r"$\rho_0$",
+}
 
 
 def new_figure(
@@ -72,15 +86,20 @@ def axes(ax: Axes | None = None, size: tuple[float, float] = (4.8, 3.4)) -> Axes
 
 
 def palette(count: int) -> FloatArray:
-    """Return RGB of shape (count, 3): our own colours while they last, or else steps along a rainbow."""
+    """Return RGB of shape (count, 3): our own colours while they last, or else steps from dark to light."""
     if count <= len(COLOURS):
         return to_rgba_array(list(COLOURS))[:count, :3]
-    return mpl.colormaps["turbo"](np.linspace(0.03, 0.97, count))[:, :3]
+    return mpl.colormaps["viridis"](np.linspace(0, 0.95, count))[:, :3]
 
 
 def literal(text: str) -> str:
     """Return a user's text so that matplotlib shows it as typed, not as mathematics."""
     return "".join(c if c.isprintable() else "\ufffd" for c in text).replace("$", r"\$")
+
+
+def axis_label(key: str) -> str:
+    """Return a key's symbol, or else its name as plain text."""
+    return SYMBOLS.get(key) or literal(key.removeprefix("model.parameters."))
 
 
 def figure_of(picture: Figure | Axes) -> Figure:

@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 
 from mpiswarm import InputError
 from mpiswarm_analysis.measure.sweeps import SEED, MeasuredPoint, headline_of, replica_groups
-from mpiswarm_analysis.plots.style import LABELS, literal, new_figure, palette
+from mpiswarm_analysis.plots.style import LABELS, axis_label, literal, new_figure, palette
+from mpiswarm_analysis.plots.table import UNLISTED, extend_curve
 
 _MOST_PANELS, _MOST_LABELS = 12, 12
 
@@ -34,7 +35,7 @@ def plot_points(points: list[MeasuredPoint]) -> Axes:
         for (label, members), colour in zip(curves.items(), palette(len(curves)), strict=True):
             _draw(ax, members, across, name, error, color=colour, label=literal(label))
         ax.tick_params(labelbottom=True)
-        ax.set(xlabel=literal(across), ylabel=LABELS.get(name) or literal(name))
+        ax.set(xlabel=axis_label(across), ylabel=LABELS.get(name) or literal(name))
     for ax in panels[len(headline) :]:
         ax.set_axis_off()
     if others and len(curves) <= _MOST_LABELS:
@@ -63,8 +64,11 @@ def _draw(
     )
     x, value, bars, hollow = map(np.array, zip(*rows, strict=True))
     if value.dtype.kind == "U":
-        ax.plot(x, value, "o", ms=4, **look)
+        line = ax.plot(x, value, "o", ms=4, **look)[0]
     else:
         value = value.astype(float)
-        ax.errorbar(x, value, bars, fmt="o-" if numeric else "o", ms=4, lw=1, elinewidth=0.8, **look)
-    ax.plot(x[hollow], value[hollow], "o", ms=4, mfc="white", mec=look["color"], zorder=3)
+        line = ax.errorbar(x, value, bars, fmt="o-" if numeric else "o", ms=4, lw=1, elinewidth=0.8, **look)[
+            0
+        ]
+    extend_curve(line, {"finished": ~hollow})
+    ax.plot(x[hollow], value[hollow], "o", ms=4, mfc="white", mec=look["color"], zorder=3, label=UNLISTED)

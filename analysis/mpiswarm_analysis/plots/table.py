@@ -19,6 +19,7 @@ from matplotlib.container import BarContainer, ErrorbarContainer
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import StepPatch
+from matplotlib.ticker import ScalarFormatter
 
 from mpiswarm import InputError
 from mpiswarm_analysis.io.output import PathLike, check_output
@@ -45,9 +46,15 @@ def tabulate(ax: Axes, series: str, columns: Mapping[str, Any]) -> None:
     ax.add_artist(_Numbers(series, dict(columns), None))
 
 
-def extend_curve(ax: Axes, columns: Mapping[str, Any]) -> None:
-    """Add columns, such as "{y} error", to the rows of the curve that was drawn last."""
-    ax.add_artist(_Numbers("", dict(columns), ax.lines[-1]))
+def extend_curve(line: Line2D, columns: Mapping[str, Any]) -> None:
+    """Add columns, such as "{y} error", to the rows of a curve."""
+    assert line.axes is not None
+    line.axes.add_artist(_Numbers("", dict(columns), line))
+
+
+def centres(edges: np.ndarray) -> np.ndarray:
+    """Return the middle of each cell between some `edges`."""
+    return np.asarray((edges[1:] + edges[:-1]) / 2)
 
 
 def table_path(picture: PathLike, inputs: Iterable[PathLike] = ()) -> Path:
@@ -126,16 +133,14 @@ def _series(ax: Axes) -> Iterator[tuple[Any, Columns]]:
         if isinstance(group, ErrorbarContainer) and (line := group.lines[0]) is not None:
             labels[line], more[line] = group.get_label(), _errors(group) | more.get(line, {})
         elif isinstance(group, BarContainer):
-            names = ("{x}", "{y}") if group.orientation == "vertical" else ("{y}", "{x}")
-            middle = [bar.get_center()[names[0] == "{y}"] for bar in group]
-            yield group.get_label(), dict(zip(names, (_rounded(middle), group.datavalues), strict=True))
+            yield group.get_label(), _bars(ax, group)
     for line in ax.lines:
         if line in labels and (columns := _curve(ax, line, bool(_series_name(labels[line])))):
             yield labels[line], columns | more.get(line, {})
     for patch in ax.patches:
         if isinstance(patch, StepPatch):
             values, edges, _ = patch.get_data()
-            yield patch.get_label(), {"{x}": (edges[1:] + edges[:-1]) / 2, "{y}": values}
+            yield patch.get_label(), {"{x}": centres(edges), "{y}": values}
     for lines in ax.collections:
         if isinstance(lines, LineCollection) and _series_name(lines.get_label()):
             for number, points in enumerate(map(np.asarray, lines.get_segments()), 1):
@@ -150,10 +155,22 @@ def _curve(ax: Axes, line: Line2D, named: bool) -> Columns:
 
 
 def _along(ax: Axes, artist: Artist, x: np.ndarray, y: np.ndarray) -> Columns:
-    in_x, in_y = artist.get_transform().contains_branch_seperately(ax.transData)
-    return (
-        {"{x}": x, "{y}": y} if in_x and in_y else {"{x}": x[:1]} if in_x else {"{y}": y[:1]} if in_y else {}
-    )
+    placing = artist.get_transform()
+    if placing is ax.get_xaxis_transform():
+        return {"{x}": x[:1]}
+    if placing is ax.get_yaxis_transform():
+        return {"{y}": y[:1]}
+    return {"{x}": x, "{y}": y} if placing is ax.transData else {}
+
+
+def _bars(ax: Axes, group: BarContainer) -> Columns:
+    """Return the lengths of bars, each at its place or, on an axis of names, under the nearest name."""
+    lying = group.orientation == "horizontal"
+    axis, places = ax.yaxis if lying else ax.xaxis, _rounded(bar.get_center()[lying] for bar in group)
+    if not isinstance(axis.get_major_formatter(), ScalarFormatter):
+        nearest = np.abs(np.subtract.outer(places, axis.get_majorticklocs())).argmin(axis=1)
+        places = _as_typed([label.get_text() for label in axis.get_majorticklabels()])[nearest]
+    return {"{y}": places, "{x}": group.datavalues} if lying else {"{x}": places, "{y}": group.datavalues}
 
 
 def _as_typed(values: Any) -> np.ndarray:

@@ -8,7 +8,9 @@ from matplotlib.colors import TwoSlopeNorm
 from matplotlib.figure import Figure
 
 from mpiswarm import Config
+from mpiswarm_analysis.plots.canvas import draw_colour_bar
 from mpiswarm_analysis.plots.style import COLOURS, GREY, axes, new_figure
+from mpiswarm_analysis.plots.table import plain_text, tabulate
 from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory import Dispersion, Hydrodynamics, Mode, dispersion, hydrodynamics
 from mpiswarm_analysis.theory.kinetic import perturbed
@@ -19,6 +21,7 @@ from mpiswarm_analysis.theory.states import state_of
 from mpiswarm_analysis.theory.wording import describe_order
 
 GROWTH_LABEL = r"growth rate Re $\sigma$"
+FASTEST = "_fastest mode"
 
 
 def draw_dispersion(
@@ -29,12 +32,12 @@ def draw_dispersion(
     ax.axhline(0, color=GREY, linewidth=0.6)
     several = len(curves.angle) > 1
     for angle, rates, colour in zip(curves.angle, curves.growth_rate.T, COLOURS, strict=False):
-        label = f"kinetic, {math.degrees(angle):.0f}° to the heading" if several else "kinetic"
+        way = f", {math.degrees(angle):.0f}° to the heading" if several else ""
+        label = f"kinetic{way}"
         ax.plot(curves.k, rates, color=colour, label=label + ("" if curves.converged else " (not converged)"))
         if fluid is not None:
-            ax.plot(
-                curves.k, fluid.eigenvalues(curves.k, angle, state=state)[:, 0].real, "--", color=colour, lw=1
-            )
+            leading = fluid.eigenvalues(curves.k, angle, state=state)[:, 0].real
+            ax.plot(curves.k, leading, "--", color=colour, lw=1, label=f"_hydrodynamic{way}")
     if fluid is not None:
         label = "hydrodynamic" if fluid.valid else "hydrodynamic (not valid)"
         ax.plot([], [], "--", color=GREY if several else COLOURS[0], linewidth=1, label=label)
@@ -65,7 +68,8 @@ def draw_k_plane(grid: Dispersion, ax: Axes | None = None) -> Axes:
     mesh = ax.pcolormesh(kx, ky, rates, shading="gouraud", cmap="RdBu_r", norm=scale, rasterized=True)
     if grows:
         ax.contour(kx, ky, rates, levels=[0.0], colors="black", linewidths=0.6)
-    bar = ax.figure.colorbar(mesh, ax=ax, label=GROWTH_LABEL, format="%.2g")
+    tabulate(ax, "kinetic", {"{x}": kx, "{y}": ky, plain_text(GROWTH_LABEL): rates})
+    bar = draw_colour_bar(ax, mesh, GROWTH_LABEL, format="%.2g")
     bar.set_ticks(list(scale.inverse(np.linspace(0, 1, 5))))
     along, across = ("$k_x$", "$k_y$") if len(grid.angle) == 1 else ("$k$ along the heading", "$k$ across it")
     ax.set(aspect="equal", xlabel=along, ylabel=across)
@@ -87,19 +91,25 @@ def fluid_of(config: Config, large_system: bool = False) -> Hydrodynamics | None
 def plot_stability(
     config: Config, mode: Mode, *, state: State = "auto", large_system: bool = False
 ) -> Figure:
-    """Return σ(k), its frequency and the k plane, with `mode` marked."""
+    """Return a figure of the growth rate and frequency against k, and of the rate over the plane of k.
+
+    `mode`, as from `fastest_mode`, is marked. `state` and `large_system` are those of the theories.
+    """
     fluid, kinetic = fluid_of(config, large_system), perturbed(medium_of(config), state)
     angles = sorted({0.0, math.pi / 2, mode.angle}) if kinetic.span else [0.0]
     curves = dispersion(config, wavenumbers_around(config, mode.k, 120 if fluid else 60), angles, state=state)
     figure, (growth, frequency, plane) = new_figure(1, 3, size=(11.5, 3.6), width_ratios=(1, 1, 1.1))
     draw_dispersion(curves, fluid, growth, state)
-    growth.plot(mode.k, mode.growth_rate, "ko", markersize=4, clip_on=False)
+    growth.plot(mode.k, mode.growth_rate, "ko", markersize=4, clip_on=False, label=FASTEST)
     legend = growth.legend(fontsize=8, edgecolor="none", framealpha=0.9)
-    frequency.plot(curves.k, curves.frequency, ".", markersize=2)  # points, since the leading branch changes
+    for angle, values in zip(curves.angle, curves.frequency.T, strict=True):
+        # Points, since the leading branch changes.
+        frequency.plot(curves.k, values, ".", markersize=2, label=f"_kinetic, {math.degrees(angle):.0f}°")
     frequency.set(xlim=growth.get_xlim(), xlabel="$k$", ylabel=r"frequency |Im $\sigma$|")
     if kinetic.span:
         curves = dispersion(config, wavenumbers_around(config, mode.k, 36), kinetic.angles(13), state=state)
-    draw_k_plane(curves, plane).plot(mode.k * math.cos(mode.angle), mode.k * math.sin(mode.angle), "ko", ms=4)
+    place = mode.k * math.cos(mode.angle), mode.k * math.sin(mode.angle)
+    draw_k_plane(curves, plane).plot(*place, "ko", ms=4, label=FASTEST)
     title, medium = f"{'Ordered' if kinetic.ordered else 'Disordered'} state", kinetic.medium
     if kinetic.ordered and not fluid:
         found = state_of(medium)

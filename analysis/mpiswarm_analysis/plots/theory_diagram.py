@@ -5,69 +5,71 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import ListedColormap, LogNorm
+from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from scipy.ndimage import zoom
 
-from mpiswarm_analysis.plots.style import COLOURS, GREY, axes, literal, new_figure
+from mpiswarm_analysis.plots.canvas import CELLS, SHADES, draw_colour_bar
+from mpiswarm_analysis.plots.style import COLOURS, GREY, axes, axis_label, new_figure
+from mpiswarm_analysis.plots.table import tabulate
 from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory import CriticalLines, PhaseDiagram, kappa_bound
 from mpiswarm_analysis.theory.modes import KINDS
 from mpiswarm_analysis.theory.plane import Lines, Plane
 
-SYMBOLS = {
-    "model.s0": "$s_0$",
-    "model.d_phi": r"$D_\varphi$",
-    "model.d_r": "$D_r$",
-    "model.l_c": "$l_c$",
-    "model.l_s": "$l_s$",
-    "model.mu_r": r"$\mu_r$",
-    "model.mu_a": r"$\mu_a$",
-    "model.mu_m": r"$\mu_m$",
-    "system.n": "$N$",
-    "system.box": "$L$",
-    "density": r"$\rho_0$",
-    "system.density": r"$\rho_0$",
-}
+# A hue for each kind of mode, darker for finite wavelengths. No two look alike with colour blindness.
 _CLASSES = {
-    "stable, disordered": "#F4F4F4",
-    "stable, ordered": "#BFE3D0",
-    "density, long-wave": "#F6D596",
-    "density, finite-wavelength": "#E69F00",
-    "polar, long-wave": "#BBE1F6",
-    "polar, finite-wavelength": "#56B4E9",
-    "nematic, long-wave": "#EBC9DC",
-    "nematic, finite-wavelength": "#CC79A7",
-    "higher-order, long-wave": "#D9CFEA",
-    "higher-order, finite-wavelength": "#8E77BF",
+    "stable, disordered": "#FAFAFA",
+    "stable, ordered": "#C2C2C2",
+    "density, long-wave": "#F7E07C",
+    "density, finite-wavelength": "#D99200",
+    "polar, long-wave": "#A3D0FF",
+    "polar, finite-wavelength": "#4A9BEB",
+    "nematic, long-wave": "#C9806E",
+    "nematic, finite-wavelength": "#8C2D19",
+    "higher-order, long-wave": "#75619B",
+    "higher-order, finite-wavelength": "#3F2785",
+}
+# The kinetic boundary often runs along another line, so it is thinner.
+LINES: dict[str, dict[str, Any]] = {
+    "order": {"label": r"$\kappa = 2$: order", "color": COLOURS[0], "linewidth": 2.0},
+    "clustering": {
+        "label": r"$\lambda_2 = 0$: clustering",
+        "color": COLOURS[1],
+        "linewidth": 2.0,
+        "ls": "-.",
+    },
+    "bands": {"label": "hydrodynamic bands", "color": COLOURS[2], "linewidth": 1.4, "ls": "--"},
+    "kinetic": {"label": "kinetic boundary, in the box", "color": "black", "linewidth": 0.8},
 }
 _HATCHES = {"rotating state": "///", "order never settles": "xxx"}
 
 
-def draw_lines(lines: Lines, ax: Axes, **style: Any) -> None:
-    """Add polylines as one entry of the legend, if there are any, and leave the limits of the axes alone."""
+def draw_lines(lines: Lines, ax: Axes, linewidth: float, **style: Any) -> None:
+    """Add polylines as one entry of the legend, if there are any, and leave the limits of the axes alone.
+
+    A white halo sets them off from any map. All halos lie below all lines, as two lines may run together.
+    """
     if lines:
-        ax.add_collection(LineCollection(lines, **{"zorder": 3, **style}), autolim=False)
+        halo = {"color": "white", "alpha": 0.85, "transform": style.get("transform", ax.transData)}
+        ax.add_collection(LineCollection(lines, linewidths=linewidth + 1, zorder=2, **halo), autolim=False)
+        ax.add_collection(LineCollection(lines, linewidths=linewidth, zorder=3, **style), autolim=False)
 
 
 def draw_critical_lines(lines: CriticalLines, ax: Axes | None = None, colour: str | None = None) -> Axes:
     """Draw κ = 2, λ2 = 0 and the ordered state's hyperbola, each with a label for a legend."""
     ax = ax if ax is not None else span(lines.plane, axes())
-    for found, label, default, dashes in (
-        (lines.order, r"$\kappa = 2$: order", COLOURS[0], "solid"),
-        (lines.clustering, r"$\lambda_2 = 0$: clustering", COLOURS[1], "dashdot"),
-        (lines.bands, "hydrodynamic bands", COLOURS[2], "dashed"),
-    ):
-        draw_lines(found, ax, label=label, color=colour or default, linestyle=dashes, linewidth=1.4)
+    for name in ("order", "clustering", "bands"):
+        draw_lines(getattr(lines, name), ax, **LINES[name] | ({"color": colour} if colour else {}))
     return ax
 
 
 def draw_kinetic_boundary(diagram: PhaseDiagram, ax: Axes | None = None, colour: str = "black") -> Axes:
     """Draw the line between the points that are stable and unstable in the kinetic theory."""
     ax = ax if ax is not None else span(diagram.plane, axes())
-    label = "kinetic boundary, in the box" if diagram.in_box else "kinetic boundary"
-    draw_lines(diagram.boundary, ax, label=label, color=colour, linewidth=1.0)
+    label = LINES["kinetic"]["label"] if diagram.in_box else "kinetic boundary"
+    draw_lines(diagram.boundary, ax, **LINES["kinetic"] | {"label": label, "color": colour})
     return ax
 
 
@@ -80,11 +82,14 @@ def draw_validity(lines: CriticalLines, ax: Axes, colour: str | None = None) -> 
     )
     valid = (lambda_4 > 0) & (kappa >= 0) & (kappa <= kappa_bound())
     label = "hydrodynamics valid"
+    outline, name = fine.zeros(valid - 0.5), "_edge of where hydrodynamics is valid"
     if colour:
-        ax.contourf(fine.x, fine.y, valid, levels=[0.5, 1.5], colors=[colour], zorder=2)
+        ax.contourf(fine.x, fine.y, valid, levels=[0.5, 1.5], colors=[colour], zorder=1)
+        for number, (x, y) in enumerate(map(np.transpose, outline), 1):
+            tabulate(ax, name, {"{x}": x, "{y}": y, "line": number})
         return Patch(facecolor=colour, label=label)
-    draw_lines(fine.zeros(valid - 0.5), ax, color=COLOURS[4], linewidth=1.2)
-    return Patch(fill=False, edgecolor=COLOURS[4], linewidth=1.2, label=label)
+    draw_lines(outline, ax, 1.2, color=COLOURS[4], ls=":", label=name)
+    return Patch(fill=False, edgecolor=COLOURS[4], linewidth=1.2, ls=":", label=label)
 
 
 def draw_modes(diagram: PhaseDiagram, ax: Axes) -> list[Patch]:
@@ -97,13 +102,17 @@ def draw_modes(diagram: PhaseDiagram, ax: Axes) -> list[Patch]:
         elif not point.outside:
             codes[j, i] = point.symmetry != "disordered"
     colours = ListedColormap(list(_CLASSES.values()))
-    ax.pcolormesh(diagram.plane.x, diagram.plane.y, codes, cmap=colours, vmin=-0.5, vmax=len(_CLASSES) - 0.5)
+    scale = Normalize(-0.5, len(_CLASSES) - 0.5)
+    ax.pcolormesh(diagram.plane.x, diagram.plane.y, codes, cmap=colours, norm=scale, **CELLS)
+    names = np.array([*_CLASSES, None])[np.nan_to_num(codes, nan=-1).astype(int)]
+    state = {"rotation": diagram.field("rotation"), "symmetry": diagram.field("symmetry", object)}
+    list_plane(diagram.plane, ax, "fastest mode", {"mode": names, **state})
     doubtful = np.argwhere(diagram.field("converged") == 0)
     if len(doubtful):
         x, y = diagram.plane.x[doubtful[:, 1]], diagram.plane.y[doubtful[:, 0]]
         ax.plot(x, y, "kx", markersize=3, label="not converged")
-    patches = [Patch(color=c, label=name) for code, (name, c) in enumerate(_CLASSES.items()) if code in codes]
-    regions = np.abs(diagram.field("rotation")) > 0, diagram.field("symmetry", object) == "unsteady"
+    patches = [swatch(name, colour) for name, colour in _CLASSES.items() if name in names]
+    regions = np.abs(state["rotation"]) > 0, state["symmetry"] == "unsteady"
     for (name, hatch), region in zip(_HATCHES.items(), regions, strict=True):
         if region.any():
             style: dict[str, Any] = {"hatch": hatch, "edgecolor": GREY, "linewidth": 0}
@@ -121,13 +130,24 @@ def draw_growth_rates(diagram: PhaseDiagram, ax: Axes) -> None:
         return
     top = np.nanmax(rates)
     scale = LogNorm(np.clip(np.nanmin(rates), top / 1e4, top / 10), top)
-    mesh = ax.pcolormesh(diagram.plane.x, diagram.plane.y, rates, cmap="Purples", norm=scale)
-    ax.figure.colorbar(mesh, ax=ax, label=r"growth rate Re $\sigma$")
+    mesh = ax.pcolormesh(diagram.plane.x, diagram.plane.y, rates, cmap=SHADES, norm=scale, **CELLS)
+    draw_colour_bar(ax, mesh, r"growth rate Re $\sigma$")
+    list_plane(diagram.plane, ax, "growth rate", {"growth rate Re sigma": rates})
+
+
+def list_plane(plane: Plane, ax: Axes, series: str, columns: dict[str, Any]) -> None:
+    """Put arrays of shape (len(y), len(x)) into the figure's table."""
+    tabulate(ax, series, {"{x}": plane.x, "{y}": plane.y[:, None], **columns})
+
+
+def swatch(label: str, colour: str) -> Patch:
+    """Return a legend's entry for the cells of one colour. Its edge keeps a pale one visible."""
+    return Patch(facecolor=colour, edgecolor=GREY, linewidth=0.4, label=label)
 
 
 def plot_phase_diagram(diagram: PhaseDiagram, lines: CriticalLines) -> Figure:
-    """Return the kinds of the fastest modes beside their growth rates, with all lines drawn over both."""
-    figure, (left, right) = new_figure(1, 2, size=(8.6, 4.8), sharey=True)
+    """Return a figure of the kinds of the fastest modes beside their growth rates, both under all lines."""
+    figure, (left, right) = new_figure(1, 2, size=(8.6, 5.0), sharey=True)
     patches = draw_modes(diagram, left)
     draw_growth_rates(diagram, right)
     if np.isfinite(lines.fields["lambda_4"]).any():
@@ -135,15 +155,11 @@ def plot_phase_diagram(diagram: PhaseDiagram, lines: CriticalLines) -> Figure:
     for ax, title in ((left, "Fastest kinetic mode"), (right, "Its growth rate")):
         draw_kinetic_boundary(diagram, draw_critical_lines(lines, ax))
         span(diagram.plane, ax).set_title(title, fontsize=10)
+        ax.set_box_aspect(1)
     right.set_ylabel("")
     handles = [*patches, *left.get_legend_handles_labels()[0]]
     figure.legend(handles=handles, loc="outside lower center", ncols=4, fontsize=8, frameon=False)
     return figure
-
-
-def axis_label(key: str) -> str:
-    """Return a key's symbol, or else its name as plain text."""
-    return SYMBOLS.get(key) or literal(key.removeprefix("model.parameters."))
 
 
 def span(plane: Plane, ax: Axes) -> Axes:

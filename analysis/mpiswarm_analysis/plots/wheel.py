@@ -4,20 +4,25 @@ import math
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.patches import Annulus
+from matplotlib.collections import PatchCollection
+from matplotlib.offsetbox import AnchoredOffsetbox, DrawingArea, TextArea, VPacker
+from matplotlib.patches import FancyArrow, Wedge
 
 from mpiswarm_analysis.space.arrays import FloatArray
 
-_HUES = 360
+_HUES, _SECTORS = 360, 72
+_RADIUS = 15.0
 
 
 def _palette() -> FloatArray:
-    """A circle of constant lightness in Ottosson's Oklab space, so that no direction stands out or fades."""
+    """A circle in Ottosson's Oklab space, tilted so that red is dark and green is light.
+
+    Without red or green cones, hue only runs from blue to yellow. Lightness then gives the second coordinate.
+    """
     hue = np.radians(np.arange(_HUES) * 360 / _HUES + 25)
-    lightness, a, b = 0.63, 0.18 * np.cos(hue), 0.18 * np.sin(hue)
-    cones = (
-        lightness + np.outer(a, [0.39634, -0.10556, -0.08948]) + np.outer(b, [0.2158, -0.06385, -1.29149])
-    ) ** 3
+    lightness, a, b = 0.62 - 0.17 * np.cos(hue + math.radians(10)), 0.17 * np.cos(hue), 0.17 * np.sin(hue)
+    to_cones = [[1, 1, 1], [0.39634, -0.10556, -0.08948], [0.2158, -0.06385, -1.29149]]
+    cones = (np.column_stack([lightness, a, b]) @ to_cones) ** 3
     to_rgb = [[4.07674, -3.30771, 0.23097], [-1.26844, 2.60976, -0.34132], [-0.0042, -0.70342, 1.70761]]
     return np.clip(cones @ np.transpose(to_rgb), 0, 1) ** (1 / 2.2)
 
@@ -32,24 +37,22 @@ def direction_colours(angle: FloatArray) -> FloatArray:
 
 def draw_wheel(ax: Axes, label: str = "heading", harmonic: int = 1) -> None:
     """Put a colour wheel beside the top right corner of `ax`. With `harmonic` 2, opposite sides match."""
-    sides = np.array([np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim())])
-    width, height = np.minimum(0.15 * math.sqrt(sides.prod()) / sides, 0.8)
-    corner = ax.inset_axes((1 + width / 7, 1 - height, width, height), anchor="NW")
-    x, y = np.meshgrid(*[np.linspace(-1, 1, 96)] * 2)
-    colours = direction_colours(harmonic * np.arctan2(y, x))
-    image = corner.imshow(colours, origin="lower", extent=(-1, 1, -1, 1))
-    image.set_clip_path(Annulus((0, 0), 0.98, 0.5, transform=corner.transData))
-    turns = np.arange(4) * math.pi / 2
-    corner.quiver(
-        0.52 * np.cos(turns),
-        0.52 * np.sin(turns),
-        np.cos(turns),
-        np.sin(turns),
-        color="white",
-        scale=4.8,
-        width=0.03,
-        headlength=3,
-        headaxislength=3,
+    wheel = DrawingArea(2 * _RADIUS, 2 * _RADIUS, _RADIUS, _RADIUS)
+    middles, half = np.arange(_SECTORS) * 360 / _SECTORS, 180 / _SECTORS
+    sectors = [Wedge((0, 0), _RADIUS, at - half, at + half, width=0.55 * _RADIUS) for at in middles.tolist()]
+    colours = direction_colours(harmonic * np.radians(middles))
+    wheel.add_artist(PatchCollection(sectors, facecolors=colours, edgecolors="face", linewidths=0.3))
+    for x, y in _RADIUS * np.array([[1, 0], [0, 1], [-1, 0], [0, -1]]):
+        shape = (0.52 * x, 0.52 * y, 0.42 * x, 0.42 * y)
+        wheel.add_artist(FancyArrow(*shape, 0.9, True, head_width=3, head_length=3, color="white", lw=0))
+    caption = TextArea(label, textprops={"fontsize": 8, "multialignment": "center"})
+    key = AnchoredOffsetbox(
+        "upper left",
+        child=VPacker(children=[wheel, caption], align="center", pad=0, sep=2),
+        bbox_to_anchor=(1, 1),
+        bbox_transform=ax.transAxes,
+        pad=0,
+        borderpad=0.4,
+        frameon=False,
     )
-    corner.text(0, -1.1, label, ha="center", va="top", fontsize=8)
-    corner.set_axis_off()
+    ax.add_artist(key)

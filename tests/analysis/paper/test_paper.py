@@ -204,7 +204,10 @@ def test_the_theory_is_drawn_at_the_size_that_was_asked_for(paper, monkeypatch):
     monkeypatch.setattr(theory_figures, "draw_theory_figures", lambda *a, **k: calls.append((*a, k)) or [])
     paper("theory", "--workers", "3")
     assert main(["paper", "theory"]) == 0
-    assert calls == [(Path("paper/quick"), True, {"workers": 3}), (Path("paper"), False, {"workers": 1})]
+    assert calls == [
+        (Path("paper/quick"), True, {"workers": 3, "copies": None}),
+        (Path("paper"), False, {"workers": 1, "copies": None}),
+    ]
 
 
 @pytest.mark.slow
