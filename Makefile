@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test test-manual test-slow test-cluster lint bench install clean
+.PHONY: demo docs test test-manual test-slow test-cluster lint bench install clean
 
 demo: .venv/installed
 	mkdir -p out
@@ -10,10 +10,14 @@ demo: .venv/installed
 	$(BIN)/mpiswarm-analysis plot out/flock.h5 -o out/flock.png
 	$(BIN)/mpiswarm-analysis report out/flock.h5 -o out/flock.html
 
+docs: .venv/installed-docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --doctree-dir build/doctrees docs out/manual
+	@echo "The manual is out/manual/index.html"
+
 test: .venv/installed-test
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
-test-manual: .venv/installed-test
+test-manual: .venv/installed-test .venv/installed-docs
 	$(BIN)/pytest -q -n 2 --dist worksteal -m "manual and not slow"
 
 test-slow: .venv/installed-test
@@ -34,7 +38,7 @@ bench: .venv/installed .venv-bench/installed
 install: .venv/installed
 
 clean:
-	rm -rf .venv .venv-bench out
+	rm -rf .venv .venv-bench build out docs/reference
 
 .venv/installed: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
