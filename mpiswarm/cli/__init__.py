@@ -13,7 +13,7 @@ from mpiswarm._version import __version__
 from mpiswarm.errors import EXIT_FAILURE, InputError, SwarmError
 
 COMMANDS = {
-    "init": "write a commented configuration",
+    "init": "write a commented configuration, or copy the notebooks or scripts",
     "run": "simulate a configuration into a run file",
     "resume": "carry a stopped, killed or finished run on",
     "info": "summarise a run file, or the MPI and HDF5 in use",

@@ -12,6 +12,7 @@ from typing import Any
 import h5py
 
 from mpiswarm._version import __version__
+from mpiswarm.cli.options import add_json
 from mpiswarm.config import to_dict
 from mpiswarm.engine.limits import gigabytes
 from mpiswarm.engine.tiling import max_ranks
@@ -25,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "path", nargs="?", type=Path, metavar="RUN.h5", help="a run file, also a live or killed one"
     )
-    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    add_json(parser)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -39,13 +39,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("resources").add_argument
     add("-t", "--time", default="4h", help="limit of each turn: 30m, 4h, or as for sbatch (default: 4h)")
     add("-n", "--tasks", "--ntasks", type=int, metavar="P", help="MPI ranks, of each task in an array")
-    add("-N", "--nodes", type=int, metavar="N", help="nodes")
+    add("-N", "--nodes", type=int, metavar="N", help="the number of nodes to ask for")
     add("--tasks-per-node", "--ntasks-per-node", type=int, metavar="P", help="MPI ranks on each node")
-    add("--mem-per-cpu", metavar="SIZE", help="such as 2G; a rank has one CPU (default: the site's)")
-    add("-p", "--partition", help="the partition")
+    add("--mem-per-cpu", metavar="SIZE", help="memory for each rank, such as 2G (default: the site's)")
+    add("-p", "--partition", help="the partition to submit to (default: the site's)")
     add("-A", "--account", help="the account to charge")
     add("--name", help="the job's name (default: the output's)")
-    add("--sbatch", action="append", default=[], metavar="OPTION", help="such as qos=long; may repeat")
+    add(
+        "--sbatch",
+        action="append",
+        default=[],
+        metavar="OPTION",
+        help="a further option for sbatch, such as qos=long; may repeat",
+    )
 
     add = parser.add_argument_group("starting and stopping").add_argument
     add("--module", action="append", default=[], metavar="NAME", help="a module to load; may repeat")

@@ -5,8 +5,11 @@ import argparse
 from mpiswarm.config.durations import parse_duration
 from mpiswarm.operations.progress import STYLES
 
+Options = argparse._ActionsContainer
+"""A parser, or a group of its options."""
 
-def add_overrides(parser: argparse.ArgumentParser) -> None:
+
+def add_overrides(parser: Options) -> None:
     """Add --set, as `args.overrides`."""
     parser.add_argument(
         "--set",
@@ -28,14 +31,33 @@ def add_walltime(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_json(parser: Options, what: str = "the result") -> None:
+    """Add --json."""
+    parser.add_argument("--json", action="store_true", help=f"print {what} as one JSON object")
+
+
+def add_quiet(parser: Options, meaning: str = "show no progress") -> None:
+    """Add -q."""
+    parser.add_argument("-q", "--quiet", action="store_true", help=meaning)
+
+
 def add_running(parser: argparse.ArgumentParser) -> None:
     """Add the options of `run` and `resume`."""
     add_overrides(parser)
     add_walltime(parser)
     parser.add_argument(
-        "--progress", choices=STYLES, default="auto", help="auto: a bar on a terminal, else lines"
+        "--progress",
+        choices=STYLES,
+        default="auto",
+        help="how to show progress (default: auto, which is a bar on a terminal and lines in a log)",
     )
-    parser.add_argument("--json", action="store_true", help="print the closing report as one JSON object")
+    add_quiet(parser)
+    add_json(parser, "the closing report")
+
+
+def progress_of(args: argparse.Namespace) -> str:
+    """Return the style of progress that the options of `add_running` choose."""
+    return "none" if args.quiet else str(args.progress)
 
 
 def seconds(text: str) -> float:

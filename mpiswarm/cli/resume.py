@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from mpiswarm.cli.closing import report
-from mpiswarm.cli.options import add_running
+from mpiswarm.cli.options import add_running, progress_of
 from mpiswarm.operations.stopping import StopRequest
 from mpiswarm.parallel.launch import world
 
@@ -19,5 +19,5 @@ def run(args: argparse.Namespace) -> int:
         team = world()
         from mpiswarm.simulation import resume_run
 
-        outcome = resume_run(args.path, args.overrides, team, stop, progress=args.progress)
+        outcome = resume_run(args.path, args.overrides, team, stop, progress=progress_of(args))
         return report(outcome, args.path, team, args.json)

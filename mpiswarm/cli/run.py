@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from mpiswarm.cli.closing import report
-from mpiswarm.cli.options import add_running
+from mpiswarm.cli.options import add_running, progress_of
 from mpiswarm.config import Config, load_config
 from mpiswarm.errors import InputError
 from mpiswarm.operations.stopping import StopRequest
@@ -26,7 +26,9 @@ def run(args: argparse.Namespace) -> int:
         config = team.by_root(lambda: _load(args))
         from mpiswarm.simulation import start_run
 
-        outcome = start_run(config, args.output, team, stop, overwrite=args.overwrite, progress=args.progress)
+        outcome = start_run(
+            config, args.output, team, stop, overwrite=args.overwrite, progress=progress_of(args)
+        )
         return report(outcome, args.output, team, args.json)
 
 

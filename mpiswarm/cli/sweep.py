@@ -1,16 +1,17 @@
 """Run a grid of configurations, or carry on with one."""
 
 import argparse
+import json
 import sys
 from pathlib import Path
 
-from mpiswarm.cli.options import add_overrides, add_walltime
+from mpiswarm.cli.options import add_json, add_overrides, add_quiet, add_walltime
 from mpiswarm.errors import EXIT_FAILURE, EXIT_RESUMABLE
 from mpiswarm.operations.stopping import StopRequest
 from mpiswarm.parallel.launch import world
 from mpiswarm.sweep.grid import load_grid
 from mpiswarm.sweep.running import Launch, work
-from mpiswarm.sweep.summary import table_text, tally
+from mpiswarm.sweep.summary import as_json, table_text, tally
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,7 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="run only the points I, I + N, I + 2N, ...; for task I of a job array of N",
     )
     add_walltime(parser)
-    parser.add_argument("-q", "--quiet", action="store_true", help="print only failures")
+    add_quiet(parser, "show no progress, and no closing table: print only failures")
+    add_json(parser, "the closing state, like `status`,")
 
 
 def add_grid(parser: argparse.ArgumentParser) -> None:
@@ -60,11 +62,15 @@ def run(args: argparse.Namespace) -> int:
         sweep, statuses = work(config, axes, args.output, launch, team, stop)
     states = {status.state for status in statuses.values()}
     unfinished = states - {"finished", "failed"}
-    if team.is_root and not args.quiet:
+    if team.is_root and args.json:
+        everything = [statuses.get(point.index) or point.status() for point in sweep.points]
+        print(json.dumps(as_json(sweep, everything), indent=2), flush=True)
+    elif team.is_root and not args.quiet:
         if len(statuses) == len(sweep.points):
             print(table_text(sweep, list(statuses.values())), flush=True)
         else:
             print(f"{sweep.path}, part {args.part[0]}/{args.part[1]}: {tally(statuses.values())}", flush=True)
+    if team.is_root and not args.quiet:
         if unfinished == {"running"}:
             print("another launch is running the remaining points", file=sys.stderr)
         elif unfinished:

@@ -9,6 +9,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from mpiswarm.cli.options import add_json
 from mpiswarm.errors import EXIT_BAD_INPUT, EXIT_FAILURE, InputError
 from mpiswarm.io.runfile.verifying import Verdict, accept, verify
 from mpiswarm.sweep import open_sweep
@@ -29,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="take what the files hold now for right, as after an edit on purpose, and store new checksums",
     )
-    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    add_json(parser)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -6,6 +6,7 @@ import hashlib
 import os
 import sys
 import tempfile
+import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
@@ -61,11 +62,32 @@ def caching_in(folder: Path) -> Iterator[None]:
 
 @cache
 def announce(what: str) -> None:
-    """Say once why the program pauses."""
+    """Say why the program pauses: once, however many ranks or workers take turns at compiling."""
+    if _said_by_sibling(what):
+        return
     with suppress(OSError):
         print(
             f"mpiswarm: compiling {what}; later runs reuse the result\n", end="", file=sys.stderr, flush=True
         )
+
+
+def _said_by_sibling(what: str) -> bool:
+    """Return whether a living child of this process's parent has announced `what`.
+
+    Whoever speaks locks one byte of a shared file, which stands for the parent and the words, until it ends.
+    """
+    if folder := cache_folder():
+        byte = zlib.crc32(f"{os.getppid()} {what}".encode())
+        try:
+            fcntl.lockf(_announcements(folder), fcntl.LOCK_EX | fcntl.LOCK_NB, 1, byte)
+        except OSError as error:
+            return isinstance(error, BlockingIOError)
+    return False
+
+
+@cache
+def _announcements(folder: Path) -> int:
+    return os.open(folder / "announcements", os.O_WRONLY | os.O_CREAT, 0o666)
 
 
 def _chosen() -> Path:

@@ -3,11 +3,10 @@
 import math
 import os
 import shutil
-import sys
 import tempfile
 import traceback
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,6 +15,7 @@ from mpiswarm.config import MACHINE_KEYS, Config, checks, differences
 from mpiswarm.engine.limits import check_memory
 from mpiswarm.errors import InputError, SwarmError
 from mpiswarm.operations.preparing import Observe, checked_functions, require_same
+from mpiswarm.operations.progress import SweepProgress, in_notebook, say
 from mpiswarm.operations.stopping import StopRequest
 from mpiswarm.parallel.communicator import Communicator
 from mpiswarm.parallel.groups import split
@@ -73,6 +73,10 @@ def run_sweep(
     and its points' `status()`. With `extend`, a sweep in `directory` may gain values or a later end.
     `observe` is as for `simulate`. On SIGTERM and Ctrl-C the running points are saved, and then the signal
     takes its course.
+
+    `ranks_per_point` is the number of ranks that share one run: by default 1, or more if there are more ranks
+    than points. `progress` shows a line for each point, or one bar in a notebook. `max_walltime` and `comm`
+    are as for `simulate`.
     """
     team, path = team_of(comm), Path(directory)
     with StopRequest(max_walltime).passing_on(team) as stop, aborting_on_failure():
@@ -105,8 +109,8 @@ def work(
         configs = [point.config for point in todo]
         size = min(launch.ranks_per_point or fair_size(configs, team.size), team.size)
         teams = count_teams(configs, team.size, size)
-        if launch.progress and team.is_root:
-            _say(
+        if launch.progress and team.is_root and not in_notebook():
+            say(
                 f"{path}: {len(todo)} of {len(share)} points to run, "
                 f"{min(len(todo), teams)} at a time, {size} rank(s) each"
             )
@@ -140,14 +144,18 @@ def _run_all(
 ) -> None:
     queue = team.by_root(lambda: _new_queue(todo[0])) if teams > 1 else sweep.path
     failure = None
-    with split(team, size, busy=len(todo)) as group:
+    with (
+        split(team, size, busy=len(todo)) as group,
+        closing(SweepProgress(launch.progress and group.is_root, len(todo))) as display,
+    ):
         indices = draw(queue, [point.index for point in todo], team.rank // size, teams)
         try:
             while team.rank // size < teams and not any(group.allgather(stop.reason)):
                 index = group.by_root(lambda: next(indices, None))
                 if index is None:
                     break
-                _attempt(sweep.points[index], group, stop, launch)
+                with display.point():
+                    _attempt(sweep.points[index], group, stop, launch.observe, display)
         except SwarmError as error:
             failure = error
     if teams > 1 and team.is_root:
@@ -157,18 +165,20 @@ def _run_all(
             raise failure
 
 
-def _attempt(point: Point, group: Communicator, stop: StopRequest, launch: Launch) -> None:
+def _attempt(
+    point: Point, group: Communicator, stop: StopRequest, observe: Observe, display: SweepProgress
+) -> None:
     """Run a point unless another launch has it, and record a failure instead of raising it."""
     claim = Claim(claim_path(point))
     if not group.by_root(claim.take):
         return
     try:
-        _advance(point, group, stop, launch)
+        _advance(point, group, stop, observe, display)
     except SwarmError as error:
         if group.is_root:
-            _record_failure(point, str(error))
+            _record_failure(point, str(error), display)
     except Exception as error:
-        _record_failure(point, f"{type(error).__name__}: {error}")
+        _record_failure(point, f"{type(error).__name__}: {error}", display)
         # The rest of a larger team is waiting in a collective call, which only an abort can end.
         if group.size > 1:
             raise
@@ -177,20 +187,20 @@ def _attempt(point: Point, group: Communicator, stop: StopRequest, launch: Launc
         claim.release()
 
 
-def _advance(point: Point, group: Communicator, stop: StopRequest, launch: Launch) -> None:
+def _advance(
+    point: Point, group: Communicator, stop: StopRequest, observe: Observe, display: SweepProgress
+) -> None:
     from mpiswarm.simulation import resume_run, start_run
 
     overrides = group.by_root(lambda: _prepare(point))
     name = f"point {point.index} ({describe(point.values)})"
-    if launch.progress and group.is_root:
-        _say(f"{name} {'starts' if overrides is None else 'resumes'}")
+    display.tell(f"{name} {'starts' if overrides is None else 'resumes'}")
     if overrides is None:
-        outcome = start_run(point.config, point.path, group, stop, observe=launch.observe)
+        outcome = start_run(point.config, point.path, group, stop, observe=observe)
     else:
-        outcome = resume_run(point.path, overrides, group, stop, observe=launch.observe)
-    if launch.progress and group.is_root:
-        time = outcome.step * point.config.run.dt
-        _say(f"{name} finished" if outcome.finished else f"{name} stopped at t = {time:g}")
+        outcome = resume_run(point.path, overrides, group, stop, observe=observe)
+    time = outcome.step * point.config.run.dt
+    display.tell(f"{name} finished" if outcome.finished else f"{name} stopped at t = {time:g}")
 
 
 def _prepare(point: Point) -> dict[str, Any] | None:
@@ -208,8 +218,8 @@ def _prepare(point: Point) -> dict[str, Any] | None:
     return {key: new for key, old, new in changes if key != "run.t_end" or new > old}
 
 
-def _record_failure(point: Point, reason: str) -> None:
-    _say(f"point {point.index} ({describe(point.values)}) failed: {reason}")
+def _record_failure(point: Point, reason: str, display: SweepProgress) -> None:
+    display.say(f"point {point.index} ({describe(point.values)}) failed: {reason}")
     # On a full disk even an empty file says that the point failed.
     with suppress(OSError):
         failure_path(point).write_text(reason + "\n", encoding="utf-8", errors="replace")
@@ -231,7 +241,7 @@ def _summarise(sweep: Sweep, statuses: dict[int, Status], team: Communicator) ->
             text = csv_text(sweep, [everything[point.index] for point in sweep.points])
             publish(sweep.path / SUMMARY, text, replace=True)
         except OSError as error:
-            _say(f"warning: cannot write {sweep.path / SUMMARY}: {error.strerror}")
+            say(f"warning: cannot write {sweep.path / SUMMARY}: {error.strerror}")
 
 
 def _is_to_come(point: Point) -> bool:
@@ -244,9 +254,3 @@ def _new_queue(point: Point) -> Path:
         return Path(tempfile.mkdtemp(prefix="queue-", dir=folder))
     except OSError as error:
         raise InputError(f"cannot write in {folder}: {error.strerror}; check the disk and quota") from None
-
-
-def _say(line: str) -> None:
-    # One write, so that the lines of different ranks do not run into each other.
-    sys.stderr.write(line + "\n")
-    sys.stderr.flush()

@@ -68,6 +68,8 @@ def as_json(sweep: Sweep, statuses: Sequence[Status]) -> dict[str, Any]:
                 "values": point.values,
                 **{name: getattr(status, name) for name in _FIXED},
                 "file": str(point.path),
+                "path": str(point.path),
+                **point.values,
                 **{column: status.others.get(name) for name, column in others.items()},
             }
             for point, status in zip(sweep.points, statuses, strict=True)

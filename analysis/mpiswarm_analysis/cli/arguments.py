@@ -1,9 +1,8 @@
-"""The options for results and pictures that commands share, and tables for a terminal."""
+"""The options of a picture of the box, and tables for a terminal."""
 
 import math
 from argparse import ArgumentParser, Namespace
 from collections.abc import Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -32,21 +31,11 @@ VIEWS = (
 _LEAST_DPI, _MOST_DPI = 20, 1200
 
 
-def add_outputs(parser: ArgumentParser, table: str, picture: str) -> None:
-    """Add --json, --csv and --plot; `table` and `picture` say what the last two hold."""
-    group = parser.add_argument_group("output")
-    group.add_argument("--json", action="store_true", help="print one JSON object")
-    group.add_argument("--csv", type=Path, metavar="FILE", help=f"write {table}")
-    group.add_argument("--plot", type=Path, metavar="FILE", help=f"draw {picture} (.png, .pdf, .svg)")
-    group.add_argument("--overwrite", action="store_true", help="replace an existing CSV file")
-
-
 def add_view(parser: ArgumentParser, views: tuple[str, ...], dpi: int) -> None:
     """Add the options of a picture of the box."""
     parser.add_argument("--show", choices=views, default="snapshot", help="what to draw (default: snapshot)")
-    parser.add_argument(
-        "--region", nargs=4, type=float, metavar=("XMIN", "XMAX", "YMIN", "YMAX"), help="zoom in"
-    )
+    corners = ("XMIN", "XMAX", "YMIN", "YMAX")
+    parser.add_argument("--region", nargs=4, type=float, metavar=corners, help="zoom in on this rectangle")
     parser.add_argument("--title", default="", help="text above the picture")
     parser.add_argument("--dpi", type=int, default=dpi, help=f"pixels per inch (default: {dpi})")
     parser.add_argument("--distance", type=float, metavar="R", help="joining distance of --show clusters")
@@ -80,7 +69,7 @@ def series_lines(values: Mapping[str, Any]) -> list[str]:
     """Return the lines of the `series` among a measurement's values and of its means, if there is one."""
     if "series" not in values:
         return []
-    means = (f"{name} {with_error(mean, values['errors'][name])}" for name, mean in values["means"].items())
+    means = (f"{name} {with_error(values['means'][name], error)}" for name, error in values["errors"].items())
     return [*aligned(values["series"]), f"time means: {', '.join(means)}", "", "In the last frame:"]
 
 

@@ -8,9 +8,9 @@ from pathlib import Path
 import h5py
 
 from mpiswarm import InputError
-from mpiswarm.bridge import checks, is_run_file
+from mpiswarm.bridge import Options, checks, is_run_file
 from mpiswarm_analysis.io.opening import files_of
-from mpiswarm_analysis.io.output import PICTURES, check_output, note
+from mpiswarm_analysis.io.output import note
 from mpiswarm_analysis.io.reading import HEADINGS
 from mpiswarm_analysis.io.source import Source, open_input
 from mpiswarm_analysis.measure.findings import Window
@@ -33,10 +33,19 @@ def add_input(parser: ArgumentParser, default: str = "the last frame") -> None:
     """Add INPUT, the way to read it, and the choice of frames. `default` says what no choice means."""
     add_reading(parser)
     group = parser.add_argument_group(f"frames (default: {default})")
-    group.add_argument("--frame", type=int, metavar="I", help="one frame: 0 is the first, -1 the last")
-    group.add_argument("--from", dest="start", type=float, metavar="T", help="all from this time on")
-    group.add_argument("--to", dest="stop", type=float, metavar="T", help="all up to this time")
-    group.add_argument("--every", type=int, metavar="K", help="every K-th frame")
+    group.add_argument("--frame", type=int, metavar="I", help="use one frame: 0 is the first, -1 the last")
+    add_window(group, every=True)
+
+
+def add_window(
+    parser: Options, start: str = "the beginning", stop: str = "the end", *, every: bool = False
+) -> None:
+    """Add --from and --to, whose defaults the words describe, and --every if asked."""
+    add = parser.add_argument
+    add("--from", dest="start", type=float, metavar="T", help=f"use the times t >= T (default: {start})")
+    add("--to", dest="stop", type=float, metavar="T", help=f"use the times t <= T (default: {stop})")
+    if every:
+        add("--every", type=int, metavar="K", help="use every K-th frame of that window, from its first")
 
 
 def add_reading(parser: ArgumentParser) -> None:
@@ -66,7 +75,13 @@ def add_reading(parser: ArgumentParser) -> None:
     add("--degrees", action="store_const", const=True, help="angles are in degrees")
     add("--radians", dest="degrees", action="store_const", const=False, help="angles are in radians")
     add("--clockwise", action="store_const", const=True, help="angles grow from x away from y")
-    add("--counterclockwise", dest="clockwise", action="store_const", const=False, help="from x towards y")
+    add(
+        "--counterclockwise",
+        dest="clockwise",
+        action="store_const",
+        const=False,
+        help="angles grow from x towards y",
+    )
     add("--group", metavar="NAME", help="the particle group of an H5MD file")
 
 
@@ -80,17 +95,16 @@ def input_of(args: Namespace) -> str:
     return str(args.input)
 
 
+def files_read(args: Namespace) -> list[Path]:
+    """Return the files of INPUT, which no output may replace."""
+    return files_of(Path(input_of(args)))
+
+
 def open_source(args: Namespace) -> Source:
-    """Open INPUT and say how it is read, once the files of --csv and --plot are known to be safe to write."""
+    """Open INPUT, and say how it is read."""
     path = input_of(args)
     if getattr(args, "frame", None) is not None:
         window_of(args)  # A contradictory choice is refused before a long read.
-    table, picture = getattr(args, "csv", None), getattr(args, "plot", None)
-    read = files_of(Path(path))
-    if table:
-        check_output(table, inputs=read, suffixes=(".csv", ".txt", ".dat"), overwrite=args.overwrite)
-    if picture:
-        check_output(picture, inputs=read, suffixes=PICTURES)
     _refuse_fields(path)
     options = {name: getattr(args, name) for name in _PASSED_ON if hasattr(args, name)}
     columns = _columns(getattr(args, "columns", None) or [])

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 from mpiswarm import InputError
 from mpiswarm.sweep import is_sweep, open_sweep
 from mpiswarm_analysis.cli import arguments, inputs, sharing
-from mpiswarm_analysis.io.output import PICTURES, check_output, note, print_json, with_error, write_csv
+from mpiswarm_analysis.cli.outputs import Outputs, add_outputs
+from mpiswarm_analysis.io.output import print_json, with_error
 from mpiswarm_analysis.io.source import Source
 from mpiswarm_analysis.io.workers import Workers
 from mpiswarm_analysis.measure.catalogue import take
@@ -28,7 +29,7 @@ _HEADLINES_SHOWN = 6
 def add_options(parser: ArgumentParser, table: str, picture: str, default: str = "the last frame") -> None:
     """Add the input and the outputs. The words say what --csv and --plot hold, and what no window means."""
     inputs.add_input(parser, default)
-    arguments.add_outputs(parser, table, picture)
+    add_outputs(parser, table, picture)
     sharing.add_workers(parser)
     group = parser.add_argument_group(
         "sweeps",
@@ -45,26 +46,17 @@ def measure(name: str, args: Namespace, lines: Lines, picture: Picture, **option
         if is_sweep(inputs.input_of(args)):
             _of_sweep(name, args, window, workers, options)
             return
+        outputs = Outputs.of(args, inputs.files_read(args))
         with inputs.open_source(args) as source:
             found = take(name, source, window, workers, **options)
-            _write(args, found.table, partial(picture, found))
+            outputs.tabulate(found.table)
+            outputs.draw(partial(picture, found))
             if args.json:
                 print_json(found.values)
             else:
                 print(_heading(source, found), *lines(found, source), sep="\n")
 
     return sharing.with_workers(args, program)
-
-
-def _write(args: Namespace, table: Callable[[], Mapping[str, Any]], picture: Callable[[], "Axes"]) -> None:
-    if args.csv:
-        write_csv(args.csv, table())
-        note(f"wrote {args.csv}")
-    if args.plot:
-        from mpiswarm_analysis.plots.style import save
-
-        save(picture(), args.plot)
-        note(f"wrote {args.plot}")
 
 
 def _heading(source: Source, found: Findings) -> str:
@@ -88,11 +80,7 @@ def _of_sweep(name: str, args: Namespace, window: Window, workers: Workers, opti
     for flag in _FOR_OTHER_INPUTS:
         if getattr(args, flag, None):
             raise InputError(f"{sweep.path} is a sweep of run files; leave out --{flag.replace('_', '-')}")
-    if args.csv:
-        own = [sweep.path / "summary.csv"]
-        check_output(args.csv, inputs=own, suffixes=(".csv", ".txt", ".dat"), overwrite=args.overwrite)
-    if args.plot:
-        check_output(args.plot, suffixes=PICTURES)
+    outputs = Outputs.of(args, [sweep.path])
     reading = {key: getattr(args, key) for key in sweeps.READING}
     points = sweeps.measure_points(sweep, name, window, workers, reading | options, args.curves)
 
@@ -101,7 +89,8 @@ def _of_sweep(name: str, args: Namespace, window: Window, workers: Workers, opti
 
         return plot_points(points)
 
-    _write(args, partial(sweeps.curve_columns if args.curves else sweeps.point_columns, points), picture)
+    outputs.tabulate(partial(sweeps.curve_columns if args.curves else sweeps.point_columns, points))
+    outputs.draw(picture)
     if args.json:
         rows = [{**p.varied, **p.values, **p.between_seeds, **p.marks} for p in points]
         print_json({"measurement": name, "axes": sweep.axes, "points": rows})

@@ -9,11 +9,13 @@ import re
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib import import_module
 from typing import Any
 
 from mpiswarm import SwarmError, __version__
-from mpiswarm.bridge import EXIT_BAD_INPUT, EXIT_FAILURE, suggestion
+from mpiswarm.bridge import EXIT_BAD_INPUT, EXIT_FAILURE, add_quiet, suggestion
+from mpiswarm_analysis.io.output import without_progress
 
 _PROGRAM = "mpiswarm-analysis"
 _EXIT_INTERRUPTED = 130
@@ -106,11 +108,13 @@ def _run(name: str, words: list[str]) -> int:
         prog=f"{_PROGRAM} {name}", description=command.__doc__ or _SUMMARIES[name], allow_abbrev=False
     )
     command.add_arguments(parser)
+    add_quiet(parser)
     try:
         args = parser.parse_args(words)
     except SystemExit as stop:
         return int(stop.code or 0)
-    status = command.run(args)
+    with without_progress() if args.quiet else nullcontext():
+        status = command.run(args)
     sys.stdout.flush()
     return int(status or 0)
 

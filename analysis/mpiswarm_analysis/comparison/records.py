@@ -11,6 +11,7 @@ from mpiswarm_analysis.comparison.runs import RunComparison
 from mpiswarm_analysis.comparison.sweeps import SweepComparison
 from mpiswarm_analysis.comparison.verdicts import THEORIES, Check
 from mpiswarm_analysis.comparison.wording import run_notes, tally
+from mpiswarm_analysis.io.output import error_keys, plain
 
 _MEANS = ("polar_order", "spatial_order", "nematic_order", "filament_fraction")
 
@@ -22,7 +23,11 @@ def run_record(result: RunComparison) -> dict[str, Any]:
     return {
         "kind": "run",
         **_brief(result),
-        "headings": {"edges": EDGES, "share": headings.share, "error": headings.error, "predicted": expected},
+        "headings": {
+            "edges": EDGES,
+            **_estimate("share", headings.share, headings.error),
+            "predicted": expected,
+        },
         "notes": run_notes(result),
     }
 
@@ -40,13 +45,14 @@ def sweep_record(result: SweepComparison, sheets: Sequence[SweepMap]) -> dict[st
             {
                 "point": point.index,
                 "values": point.values,
+                **point.values,
                 "state": point.state,
                 "error": point.error,
                 "comparison": point.comparison and _brief(point.comparison),
             }
             for point in result.points
         ],
-        "maps": sheets,
+        "maps": [plain(sheet) | {"fields": sheet.fields | error_keys(sheet.errors)} for sheet in sheets],
     }
 
 
@@ -81,8 +87,10 @@ def sweep_columns(result: SweepComparison) -> dict[str, list[Any]]:
 def _brief(result: RunComparison) -> dict[str, Any]:
     found = result.measured
     errors = {name: getattr(found, name).error for name in _MEANS}
+    errors["wavelength"] = found.wavelength_error
     return {
         "file": result.path,
+        "path": result.path,
         "finished": result.finished,
         "n": result.config.system.count,
         "box": result.config.system.edges,
@@ -96,13 +104,18 @@ def _brief(result: RunComparison) -> dict[str, Any]:
         "measured": {
             **{name: getattr(found, name).mean for name in _MEANS},
             "wavelength": found.wavelength,
-            "errors": errors | {"wavelength": found.wavelength_error},
+            **error_keys(errors),
+            "errors": errors,
             "floors": found.floors,
             "phase": found.phase.label,
             "patterned": found.patterned,
             "onset": result.onset,
-            "others": {name: {"mean": mean.mean, "error": mean.error} for name, mean in found.others.items()},
+            "others": {name: _estimate("mean", mean.mean, mean.error) for name, mean in found.others.items()},
         },
         "predicted": result.predicted,
-        "checks": result.checks,
+        "checks": [plain(check) | {"measured_error": check.error} for check in result.checks],
     }
+
+
+def _estimate(name: str, value: Any, error: Any) -> dict[str, Any]:
+    return {name: value, "error": error, f"{name}_error": error}

@@ -17,12 +17,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mpiswarm import InputError
+from mpiswarm.bridge import new_bar, shows_bars
 
 PathLike = str | os.PathLike[str]
 PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
 # These are redrawn at will. Any other file may be someone's data.
 _REPLACEABLE = (*PICTURES, ".gif", ".mp4", ".html", ".htm")
-_LOG_SECONDS = 10.0
+_BAR_SECONDS, _LOG_SECONDS = 2.0, 10.0
 _Item = TypeVar("_Item")
 _QUIET = ContextVar("quiet", default=False)
 
@@ -49,6 +50,11 @@ def print_json(value: Any) -> None:
     print(json.dumps(plain(value), indent=2, allow_nan=False))
 
 
+def error_keys(errors: Mapping[str, Any]) -> dict[str, Any]:
+    """Return standard errors under the keys that they have in every command's JSON: NAME_error."""
+    return {f"{name}_error": error for name, error in errors.items()}
+
+
 def with_error(value: float, error: float) -> str:
     """Return `0.812 ± 0.014`, rounded to two digits of the error; or the value alone if it has none."""
     if not math.isfinite(value):
@@ -65,14 +71,13 @@ def note(message: str) -> None:
 
 
 def progress(items: Iterable[_Item], label: str, total: int | None = None) -> Iterable[_Item]:
-    """Yield `items`, with a bar on a terminal once they take two seconds, or a line now and then in a log."""
+    """Yield `items`. Once they take long, a terminal or a notebook gets a bar, and a log a few lines."""
     if _QUIET.get():
         return items
-    if not sys.stderr.isatty():
+    if not shows_bars():
         return _logged(items, label, length_hint(items) if total is None else total)
-    from tqdm import tqdm
-
-    return tqdm(items, desc=label, total=total, delay=2.0, mininterval=0.2, leave=False)
+    bar: Iterable[_Item] = new_bar(iterable=items, desc=label, total=total, delay=_BAR_SECONDS, leave=False)
+    return bar
 
 
 @contextmanager

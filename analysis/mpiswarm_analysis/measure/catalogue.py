@@ -15,6 +15,7 @@ import numpy as np
 import mpiswarm_analysis as analysis
 from mpiswarm import InputError
 from mpiswarm.bridge import checks, suggestion
+from mpiswarm_analysis.io.output import error_keys
 from mpiswarm_analysis.io.source import Source
 from mpiswarm_analysis.io.streams import Stream, origin_of
 from mpiswarm_analysis.io.workers import Workers
@@ -70,7 +71,7 @@ def _order(source: Source, window: Window, workers: Workers, recompute: bool = F
     keys = {name: f"observables/{name}" if name in taken else name for name in series.others}
     means = {name: getattr(summary, name) for name in ORDER_PARAMETERS}
     means |= {keys[name]: mean for name, mean in summary.others.items()}
-    values = {
+    values: dict[str, Any] = {
         **{name: mean.mean for name, mean in means.items()},
         **{name: estimate.value for name, estimate in fluctuations.items()},
         "errors": {name: result.error for name, result in (means | fluctuations).items()},
@@ -81,6 +82,8 @@ def _order(source: Source, window: Window, workers: Workers, recompute: bool = F
         "from": summary.start,
         "to": summary.stop,
     }
+    # An observable of the user's may have such a name, and keeps it.
+    values |= {key: error for key, error in error_keys(values["errors"]).items() if key not in values}
     columns = {name: getattr(series, name) for name in ("time", *ORDER_PARAMETERS)}
     columns |= {keys[name]: column for name, column in series.others.items()}
     chosen = (series.time >= summary.start) & (series.time <= summary.stop)
@@ -190,11 +193,9 @@ def _with_series(last: Findings, series: Any) -> Findings:
         item.name: getattr(series, item.name) for item in fields(series) if item.name != "distribution"
     }
     means = {name: mean_where_known(column, clock) for name, column in columns.items() if name != "time"}
-    added = {
-        "series": columns,
-        "means": {name: mean.mean for name, mean in means.items()},
-        "errors": {name: mean.error for name, mean in means.items()},
-    }
+    errors = {name: mean.error for name, mean in means.items()}
+    averages = {name: mean.mean for name, mean in means.items()} | error_keys(errors)
+    added = {"series": columns, "means": averages, "errors": errors}
     headline: dict[str, str | None] = {f"means.{name}": f"errors.{name}" for name in last.headline}
     return Findings(
         last.frames, last.values | added, lambda: columns, headline, last.results | {"series": series}
@@ -208,9 +209,9 @@ def _fields(source: Source, window: Window, workers: Workers, width: float | Non
     stream = Stream(frames)
     found = frame_fields(stream.last(), stream.l_s, stream.s0, width)
     headline = dict.fromkeys(["max_density", "density_deviation", "local_polar_order", "local_nematic_order"])
-    return Findings(
-        frames, field_numbers(found, source.s0), lambda: field_columns(found), headline, {"found": found}
-    )
+    values = field_numbers(found, source.s0)
+    values["peak_density"] = values["max_density"]
+    return Findings(frames, values, lambda: field_columns(found), headline, {"found": found})
 
 
 def _structure(source: Source, window: Window, workers: Workers, k_max: float | None = None) -> Findings:

@@ -5,19 +5,16 @@ from pathlib import Path
 
 from mpiswarm import InputError, open_sweep
 from mpiswarm.bridge import checks
-from mpiswarm_analysis.cli.commands.theory_options import add_time
+from mpiswarm_analysis.cli.commands.theory_options import add_processes, add_time
+from mpiswarm_analysis.cli.inputs import add_window
 from mpiswarm_analysis.comparison.maps import DEFAULT_RESOLUTION, checked_resolution, map_keys
 from mpiswarm_analysis.comparison.verdicts import DEFAULT_TOLERANCE
 from mpiswarm_analysis.io.opening import means_sweep
-from mpiswarm_analysis.theory.workers import available_cores
 
 
 def add(parser: ArgumentParser) -> None:
     """Add the window, the theories' options and the layout of a sweep's maps."""
-    parser.add_argument(
-        "--from", dest="start", type=float, metavar="T", help="start of the window (default: half its end)"
-    )
-    parser.add_argument("--to", dest="stop", type=float, metavar="T", help="its end (default: the run's)")
+    add_window(parser, "half of --to")
     parser.add_argument(
         "--tolerance",
         type=float,
@@ -38,9 +35,7 @@ def add(parser: ArgumentParser) -> None:
         metavar="N",
         help="values a side to trace the kinetic boundary on; 0 draws no lines (default: %(default)s)",
     )
-    group.add_argument(
-        "--workers", type=int, default=available_cores(), help="processes (default: all cores)"
-    )
+    add_processes(group)
 
 
 def is_sweep(args: Namespace) -> bool:

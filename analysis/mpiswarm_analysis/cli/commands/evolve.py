@@ -9,28 +9,51 @@ import warnings
 from pathlib import Path
 
 from mpiswarm import Config, InputError, load_config, open_run, override
-from mpiswarm.bridge import EXIT_FAILURE, EXIT_RESUMABLE, add_walltime, at_time, is_run_file, world
+from mpiswarm.bridge import (
+    EXIT_FAILURE,
+    EXIT_RESUMABLE,
+    add_overrides,
+    add_walltime,
+    at_time,
+    is_run_file,
+    world,
+)
+from mpiswarm_analysis.cli.commands.theory_options import add_time
+from mpiswarm_analysis.cli.outputs import Outputs, add_outputs
 from mpiswarm_analysis.continuum import Evolution, UnresolvedWarning, evolve, is_fields_file
 from mpiswarm_analysis.continuum.result import FIELDS
 from mpiswarm_analysis.continuum.running import MAX_POINTS, TOLERANCE
 from mpiswarm_analysis.continuum.theories import THEORIES
-from mpiswarm_analysis.io.output import PICTURES, check_output, note, print_json
+from mpiswarm_analysis.io.output import check_output, note, print_json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("config", type=Path, metavar="CONFIG", help="a TOML configuration, a run file, or a fields file")
-    add("-o", "--output", type=Path, metavar="FIELDS.h5", help="the file to write, or to carry on")
     add("--theory", choices=THEORIES, help="the equations (default: kinetic)")
-    add("--grid", nargs=3, type=int, metavar=("NX", "NY", "NPHI"), help="default: chosen, and refined")
-    add("--start", type=Path, metavar="FILE", help="a run file, a table, a .npy of p(x, y, phi), or fields")
-    add("--set", action="append", default=[], metavar="SECTION.KEY=VALUE", help="override a key; may repeat")
-    add("--at", type=float, metavar="T", help="for a model with schedules: the time whose values to take")
-    add("--json", action="store_true", help="print one JSON object")
-    add("--overwrite", action="store_true", help="start anew, and replace an existing fields file")
-    add("-q", "--quiet", action="store_true", help="show no progress")
-    add = parser.add_argument_group("pictures").add_argument
-    add("--plot", type=Path, metavar="FILE", help="draw the last fields and the order in time (.png, .pdf)")
+    add(
+        "--grid",
+        nargs=3,
+        type=int,
+        metavar=("NX", "NY", "NPHI"),
+        help="the points along x, y and the heading (default: chosen, and refined as needed)",
+    )
+    add(
+        "--start",
+        type=Path,
+        metavar="FILE",
+        help="the first state: a run file, a table, a .npy of p(x, y, phi), or a fields file",
+    )
+    add_overrides(parser)
+    add_time(parser)
+    add_outputs(
+        parser,
+        "the order parameters and the peak density in time",
+        "the last fields and the order in time",
+        "the fields file to write, or to carry on; with --overwrite it starts anew",
+        "FIELDS.h5",
+    )
+    add = parser.add_argument_group("movie").add_argument
     add("--movie", type=Path, metavar="FILE", help="make a movie of one field (.gif, .mp4)")
     add("--show", choices=FIELDS, default="density", help="the movie's field (default: density)")
     add = parser.add_argument_group("accuracy and cost").add_argument
@@ -47,7 +70,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="P",
         help="refine up to NX NY NPHI = P (default: 2^25)",
     )
-    add("--threads", type=int, metavar="K", help="default: the cores that this process may use")
+    add("--threads", type=int, metavar="K", help="threads to solve with (default: one for each core)")
     add_walltime(parser)
 
 
@@ -55,9 +78,9 @@ def run(args: argparse.Namespace) -> int:
     if world().size > 1:
         raise InputError("evolve is one process, with a thread for each core; start it without mpiexec")
     inputs = [path for path in (args.config, args.start, args.output) if path]
-    for path, suffixes in ((args.plot, PICTURES), (args.movie, (".gif", ".mp4"))):
-        if path:
-            check_output(path, inputs=inputs, suffixes=suffixes)
+    outputs = Outputs.named(args, inputs, args.csv, args.plot)
+    if args.movie:
+        check_output(args.movie, inputs=inputs, suffixes=(".gif", ".mp4"))
     with _solved(args) as result:
         for reason in result.warnings:
             note(f"warning: the {result.theory} equations are outside their validity: {reason}")
@@ -65,7 +88,8 @@ def run(args: argparse.Namespace) -> int:
             print_json(result.summary())
         else:
             print(*_lines(result), sep="\n")
-        _draw(result, args)
+        outputs.tabulate(lambda: vars(result.series))
+        _draw(result, args, outputs)
     if not result.resolved:
         note(f"error: the solution is not resolved after t = {result.last_time:g}: {result.cause}")
         return EXIT_FAILURE
@@ -81,7 +105,7 @@ def _solved(args: argparse.Namespace) -> Evolution:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UnresolvedWarning)
         if is_fields_file(args.config):
-            return evolve(args.config, args.output, overrides=args.set, **options)
+            return evolve(args.config, args.output, overrides=args.overrides, **options)
         config = _configuration(args)
         if args.output is None:
             raise InputError("-o FIELDS.h5 is missing; name the file for the fields")
@@ -91,10 +115,11 @@ def _solved(args: argparse.Namespace) -> Evolution:
 def _configuration(args: argparse.Namespace) -> Config:
     if is_run_file(args.config):
         with open_run(args.config) as run:
-            return override(run.config, args.set)
+            return override(run.config, args.overrides)
     # Particles tell their number, which the configuration may then leave out.
     particles = args.start and args.start.suffix.lower() != ".npy" and not is_fields_file(args.start)
-    return load_config(args.config, [*args.set, *([f"system.initial={args.start}"] if particles else [])])
+    start = [f"system.initial={args.start}"] if particles else []
+    return load_config(args.config, [*args.overrides, *start])
 
 
 def _lines(result: Evolution) -> list[str]:
@@ -108,16 +133,13 @@ def _lines(result: Evolution) -> list[str]:
     ]
 
 
-def _draw(result: Evolution, args: argparse.Namespace) -> None:
+def _draw(result: Evolution, args: argparse.Namespace, outputs: Outputs) -> None:
     if not (args.plot or args.movie):
         return
     from mpiswarm_analysis.plots.fields import field_pictures, plot_fields
     from mpiswarm_analysis.plots.movies import write_movie
-    from mpiswarm_analysis.plots.style import save
 
-    if args.plot:
-        save(plot_fields(result), args.plot, 130)
-        note(f"wrote {args.plot}")
+    outputs.draw(lambda: plot_fields(result), 130)
     if args.movie:
         write_movie(field_pictures(result, args.show), args.movie)
         note(f"wrote {args.movie}: {len(result)} frame(s)")

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import mpiswarm_analysis as analysis
 from mpiswarm_analysis.cli import inputs
-from mpiswarm_analysis.io.opening import files_of
+from mpiswarm_analysis.cli.outputs import add_overwrite
 from mpiswarm_analysis.io.output import check_output, note
 
 _FORMATS = (".gsd", ".csv", ".tsv", ".txt", ".dat")
@@ -16,8 +16,15 @@ _FORMATS = (".gsd", ".csv", ".tsv", ".txt", ".dat")
 
 def add_arguments(parser: ArgumentParser) -> None:
     inputs.add_input(parser, default="all for GSD, the last for a table")
-    parser.add_argument("-o", "--output", type=Path, required=True, metavar="FILE", help=", ".join(_FORMATS))
-    parser.add_argument("--overwrite", action="store_true", help="replace existing files")
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="FILE",
+        help=f"the file to write ({', '.join(_FORMATS)})",
+    )
+    add_overwrite(parser)
 
 
 def run(args: Namespace) -> None:
@@ -29,7 +36,7 @@ def run(args: Namespace) -> None:
         if not as_gsd and inputs.window_of(args).several and path.suffix.lower() in _FORMATS:
             digits = max(4, len(str(len(source) - 1)))
             paths = [path.with_stem(f"{path.stem}_{index:0{digits}}") for index in frames.indices]
-        read = files_of(source.path)
+        read = inputs.files_read(args)
         for each in paths:
             check_output(each, inputs=read, suffixes=_FORMATS, overwrite=args.overwrite)
         if as_gsd:

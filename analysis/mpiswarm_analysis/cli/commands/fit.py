@@ -1,26 +1,29 @@
 """Estimate a turning law's parameters from tracks, with errors, and rank it against rival laws."""
 
 import math
-from argparse import SUPPRESS, ArgumentParser, Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mpiswarm import Config, InputError, load_config
-from mpiswarm.bridge import resolve, to_dict, to_toml
-from mpiswarm_analysis.cli.inputs import add_reading, input_of, open_source
-from mpiswarm_analysis.io.output import check_output, note, print_json, replacing
+from mpiswarm.bridge import add_overrides, resolve, to_dict, to_toml
+from mpiswarm_analysis.cli.inputs import add_reading, add_window, files_read, open_source
+from mpiswarm_analysis.cli.outputs import Outputs, add_outputs
+from mpiswarm_analysis.io.output import check_output, note, plain, print_json, replacing
 from mpiswarm_analysis.io.source import Source
 
 if TYPE_CHECKING:
     from mpiswarm_analysis.fit import LawFit
 
 _GIVEN_BY_CONFIG = ("l_s", "s0")
+_COLUMNS = {"value": "value", "value_error": "error", "low": "low", "high": "high", "r": "r"}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group("law").add_argument
+    law = parser.add_argument_group("law")
+    add = law.add_argument
     add("--config", type=Path, required=True, help="the form of the law, its fixed values, and the box")
     add(
         "--free",
@@ -29,25 +32,28 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="NAME",
         help="what to fit: mu_a, d_phi, l_s, s0, a formula's parameter, ... (default: strengths and noise)",
     )
-    add("--set", action="append", default=[], metavar="KEY=VALUE", help="change a key of CONFIG")
+    add_overrides(law)
     add("--bins", type=int, metavar="K", help="fit each free mu as a curve mu(r) of K points")
     add("--rival", action="append", default=[], type=Path, metavar="CONFIG", help="rank this law too")
     add("--seed", type=int, default=0, help="seed of the simulations (default: 0)")
-    add = parser.add_argument_group("output").add_argument
-    add("-o", "--output", type=Path, metavar="FITTED.toml", help="write the fitted configuration")
     add("--report", type=Path, metavar="OUT.html", help="write a page with maps, rivals and a simulation")
-    add("--json", action="store_true", help="print one JSON object")
-    add("--overwrite", action="store_true", help="replace an existing FITTED.toml")
-    add = parser.add_argument_group("frames (default: all)").add_argument
-    add("--from", dest="start", type=float, metavar="T", help="all from this time on")
-    add("--to", dest="stop", type=float, metavar="T", help="all up to this time")
-    add("--every", type=int, default=1, metavar="K", help="every K-th frame")
+    add_outputs(
+        parser,
+        "one row for each fitted parameter",
+        "the measured and the fitted rates of turning",
+        "write the fitted configuration, which runs",
+        "FITTED.toml",
+    )
+    frames = parser.add_argument_group("frames (default: all)")
+    add_window(frames, every=True)
+    parser.set_defaults(every=1)
+    add = frames.add_argument
     add("--margin", type=float, metavar="D", help="with --open, leave out turns within D of the outline")
     add_reading(parser)
     parser.usage = "%(prog)s INPUT --config CONFIG [--free NAME ...] [options]"
     for action in parser._actions:
         if action.dest in _GIVEN_BY_CONFIG:
-            action.help = SUPPRESS
+            action.help = f"the same as --set model.{action.dest}=..."
 
 
 def run(args: Namespace) -> None:
@@ -56,7 +62,8 @@ def run(args: Namespace) -> None:
 
     if args.input is None and args.free and len(args.free) > 1 and Path(args.free[-1]).is_file():
         args.input = args.free.pop()
-    inputs = [input_of(args), args.config, *args.rival]
+    inputs = [*files_read(args), args.config, *args.rival]
+    outputs = Outputs.named(args, inputs, args.csv, args.plot)
     if args.output:
         check_output(args.output, inputs=inputs, suffixes=(".toml",), overwrite=args.overwrite)
     if args.report:
@@ -64,7 +71,7 @@ def run(args: Namespace) -> None:
     scales = [
         f"model.{name}={value!r}" for name in _GIVEN_BY_CONFIG if (value := vars(args)[name]) is not None
     ]
-    config = resolve(load_config(args.config, [*args.set, *scales]))
+    config = resolve(load_config(args.config, [*args.overrides, *scales]))
     rivals = {str(path): load_config(path) for path in args.rival}
     free = args.free and [name for word in args.free for name in word.split(",") if name]
     if free:
@@ -72,19 +79,22 @@ def run(args: Namespace) -> None:
     with _opened(args, config) as source:
         options = {name: vars(args)[name] for name in ("start", "stop", "every", "bins", "margin", "seed")}
         fit = fit_law(source, config, free, rivals=rivals, **options)
+        times = source.with_headless().frames(args.start, args.stop, args.every).times
     for line in (*fit.notes, *(f"warning: {warning}" for warning in fit.warnings)):
         note(line)
     if args.output:
         with replacing(args.output) as scratch:
             scratch.write_text(_commented(fit), encoding="utf-8")
         note(f"wrote {args.output}")
+    outputs.tabulate(lambda: _columns(fit))
+    outputs.draw(lambda: _picture(fit))
     if args.report:
         from mpiswarm_analysis.report.fit_page import write_fit_report
 
         write_fit_report(fit, args.report, title=f"A law fitted to {source.path.name}", seed=args.seed)
         note(f"wrote {args.report}")
     if args.json:
-        print_json(_values(fit))
+        print_json(_values(fit) | {"from": times[0], "to": times[-1]})
     else:
         print(f"{source.path}: {fit.basis}", "", *_parameter_lines(fit), "", *_ranking_lines(fit), sep="\n")
 
@@ -104,7 +114,25 @@ def _opened(args: Namespace, config: Config) -> Source:
 
 def _values(fit: "LawFit") -> dict[str, Any]:
     values = {field.name: getattr(fit, field.name) for field in fields(fit) if not field.name.startswith("_")}
-    return values | {"config": to_dict(fit.config), "preferred": fit.ranking[0].name}
+    return values | {
+        "parameters": {name: plain(p) | {"value_error": p.error} for name, p in fit.parameters.items()},
+        "ranking": [plain(score) | {"behind_error": score.error} for score in fit.ranking],
+        "config": to_dict(fit.config),
+        "preferred": fit.ranking[0].name,
+    }
+
+
+def _columns(fit: "LawFit") -> dict[str, list[Any]]:
+    return {"parameter": list(fit.parameters)} | {
+        column: [getattr(p, name) for p in fit.parameters.values()] for column, name in _COLUMNS.items()
+    }
+
+
+def _picture(fit: "LawFit") -> Any:
+    from mpiswarm_analysis.fit.views import turning_maps
+    from mpiswarm_analysis.plots.fit import plot_turning_maps
+
+    return plot_turning_maps(turning_maps(fit))
 
 
 def _commented(fit: "LawFit") -> str:

@@ -3,15 +3,17 @@
 import argparse
 import math
 from collections.abc import Sequence
+from typing import Any
 
 from mpiswarm import Config, InputError
 from mpiswarm.bridge import checks, parse_axes
 from mpiswarm_analysis.cli.commands import theory_options
 from mpiswarm_analysis.growth import Growth, measure_growth
 from mpiswarm_analysis.growth.ensemble import growth_columns
-from mpiswarm_analysis.io.output import note, print_json, progress, write_csv
+from mpiswarm_analysis.io.output import note, plain, print_json, progress
 from mpiswarm_analysis.theory import fastest_mode
 from mpiswarm_analysis.theory.medium import beyond_the_paper
+from mpiswarm_analysis.theory.modes import State
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,12 +39,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--duration", type=float, metavar="T", help="length of a run (default: from the rate)"
     )
     theory_options.add_state(parser)
-    theory_options.add_results(parser, "growth.png")
+    theory_options.add_results(parser, "one row for each rate", "the rates beside theory", "growth.png")
 
 
 def run(args: argparse.Namespace) -> None:
     config = theory_options.configuration(args)
-    picture, table = theory_options.result_paths(args, config)
+    outputs = theory_options.results(args, config)
     results = measure_growth(
         config,
         *_wavevectors(args, config),
@@ -56,19 +58,19 @@ def run(args: argparse.Namespace) -> None:
         progress=progress,
     )
     if args.json:
-        print_json({"modes": results})
+        print_json({"modes": [plain(result) | {"growth_rate_error": result.error} for result in results]})
     else:
         print(_table(results))
         if reason := beyond_the_paper(config):
             note(f"no hydrodynamics is given: {reason}")
-    if table:
-        write_csv(table, growth_columns(results))
-        if picture:
-            from mpiswarm_analysis.plots.growth import plot_growth
-            from mpiswarm_analysis.plots.style import save
+    outputs.tabulate(lambda: growth_columns(results))
+    outputs.draw(lambda: _picture(config, results, args.state))
 
-            save(plot_growth(config, results, args.state), picture)
-        note(f"wrote {picture} and {table}" if picture else f"wrote {table}")
+
+def _picture(config: Config, results: Sequence[Growth], state: State) -> Any:
+    from mpiswarm_analysis.plots.growth import plot_growth
+
+    return plot_growth(config, results, state)
 
 
 def _numbers(option: str, text: str) -> tuple[float, ...]:

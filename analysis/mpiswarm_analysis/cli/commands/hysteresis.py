@@ -8,7 +8,7 @@ from typing import Any
 
 from mpiswarm_analysis.cli import arguments
 from mpiswarm_analysis.cli.commands import study_options
-from mpiswarm_analysis.io.output import with_error
+from mpiswarm_analysis.io.output import plain, with_error
 from mpiswarm_analysis.studies import Hysteresis, measure_hysteresis
 
 
@@ -16,12 +16,16 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("input", metavar="INPUT", type=Path, help="a run file, or a sweep's folder")
     parser.add_argument("--parameter", metavar="KEY", help="the ramped key, if several go up and down")
     parser.add_argument("--bins", type=int, default=20, metavar="K", help="points on a branch (default: 20)")
-    study_options.add_options(parser, "0", "both branches of each loop", "the loops")
+    study_options.add_options(parser, "the beginning", "both branches of each loop", "the loops")
 
 
 def run(args: Namespace) -> int:
     measure = partial(measure_hysteresis, args.input, args.parameter, bins=args.bins)
-    return study_options.study(args, [args.input], measure, _lines, _picture)
+    return study_options.study(args, [args.input], measure, _lines, _picture, _record)
+
+
+def _record(result: Hysteresis) -> dict[str, Any]:
+    return {**plain(result), "loops": [{**plain(loop), **loop.varied} for loop in result.loops]}
 
 
 def _picture(result: Hysteresis) -> Any:

@@ -28,7 +28,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "parts", nargs="*", metavar="PART", help="what to regenerate (default: all of the paper)"
     )
     parser.add_argument(
-        "-o", "--output", type=Path, default=Path("paper"), metavar="DIR", help="the folder (default: paper)"
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("paper"),
+        metavar="DIR",
+        help="the folder to write (default: paper)",
     )
     parser.add_argument(
         "--quick",
@@ -44,7 +49,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--list", action="store_true", help="only show how far each part is, and the commands of its runs"
     )
-    parser.add_argument("--workers", type=int, default=1, help="processes for the theory (default: 1)")
+    parser.add_argument(
+        "--workers", type=int, default=1, metavar="K", help="share the theory among K processes (default: 1)"
+    )
     add_walltime(parser)
 
 

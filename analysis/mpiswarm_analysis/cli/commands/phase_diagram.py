@@ -10,7 +10,7 @@ from mpiswarm import Config, InputError
 from mpiswarm.bridge import MAX_POINTS, parse_axes, parse_overrides, strength_at
 from mpiswarm_analysis import theory
 from mpiswarm_analysis.cli.commands import theory_options
-from mpiswarm_analysis.io.output import note, print_json, progress, write_csv
+from mpiswarm_analysis.io.output import note, print_json, progress
 from mpiswarm_analysis.theory.medium import beyond_the_paper
 from mpiswarm_analysis.theory.plane import Axis, Plane
 
@@ -26,30 +26,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "model.parameters.NAME, and those of one species, such as model.parameters.g.prey.hunter",
     )
     parser.add_argument("--in-box", action="store_true", help="count only the waves that fit the box")
-    theory_options.add_results(parser, "phase-diagram.png")
+    theory_options.add_results(parser, "one row for each point", "the diagram", "phase-diagram.png")
 
 
 def run(args: argparse.Namespace) -> None:
     config = theory_options.configuration(args)
     x, y = _axes(args, config)
-    picture, table = theory_options.result_paths(args, config)
+    outputs = theory_options.results(args, config)
     diagram = theory.phase_diagram(config, x, y, in_box=args.in_box, workers=args.workers, progress=progress)
-    if table:
-        write_csv(table, diagram.columns())
+    outputs.tabulate(diagram.columns)
     lines = theory.critical_lines(config, x, y)
-    if picture:
-        from mpiswarm_analysis.plots.style import save
-        from mpiswarm_analysis.plots.theory_diagram import plot_phase_diagram
-
-        save(plot_phase_diagram(diagram, lines), picture)
+    outputs.draw(lambda: _picture(diagram, lines))
     if args.json:
         print_json(_as_json(diagram, lines))
     else:
         print(_summary(diagram))
     if doubtful := np.count_nonzero(diagram.field("converged") == 0):
         note(f"warning: {doubtful} points have not converged; the noise is too weak for their forces")
-    if table:
-        note(f"wrote {picture} and {table}" if picture else f"wrote {table}")
+
+
+def _picture(diagram: theory.PhaseDiagram, lines: theory.CriticalLines) -> Any:
+    from mpiswarm_analysis.plots.theory_diagram import plot_phase_diagram
+
+    return plot_phase_diagram(diagram, lines)
 
 
 def _axes(args: argparse.Namespace, config: Config) -> tuple[Axis, Axis]:
@@ -69,7 +68,7 @@ def _axes(args: argparse.Namespace, config: Config) -> tuple[Axis, Axis]:
         raise InputError(f"a diagram needs two --vary, such as --vary {example}")
     x, y = axes.items()
     plane = Plane.of(config, x, y)
-    for key in {plane.x_key, plane.y_key} & parse_overrides(args.set).keys():
+    for key in {plane.x_key, plane.y_key} & parse_overrides(args.overrides).keys():
         raise InputError(f"{key} is given to both --set and --vary; drop one of them")
     if len(plane.x) * len(plane.y) > MAX_POINTS:
         raise InputError(f"{len(plane.x)} x {len(plane.y)} points are too many; use at most {MAX_POINTS}")

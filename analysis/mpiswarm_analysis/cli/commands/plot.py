@@ -4,42 +4,52 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
-import mpiswarm_analysis as analysis
 from mpiswarm.bridge import checks
 from mpiswarm_analysis.cli import arguments, inputs
-from mpiswarm_analysis.io.output import PICTURES, check_output, note
+from mpiswarm_analysis.cli.outputs import Outputs, add_figure, add_overwrite
+from mpiswarm_analysis.io.output import note
 from mpiswarm_analysis.io.source import Source
+from mpiswarm_analysis.measure.catalogue import take
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     inputs.add_input(parser, default="the last frame; all for paths and order")
-    parser.add_argument("-o", "--output", type=Path, required=True, metavar="FILE", help=".png, .pdf or .svg")
+    group = parser.add_argument_group("output")
+    group.add_argument(
+        "-o",
+        "--output",
+        "--plot",
+        type=Path,
+        required=True,
+        metavar="FILE",
+        help="the picture to write (.png, .pdf, .svg)",
+    )
+    add_figure(group)
+    add_overwrite(group)
     arguments.add_view(parser, (*arguments.VIEWS, "paths", "order"), dpi=200)
     parser.add_argument(
         "--paths", type=int, default=100, metavar="K", help="most paths to draw (default: 100)"
     )
-    parser.add_argument("--overwrite", action="store_true", help="not needed: a picture is always replaced")
 
 
 def run(args: Namespace) -> None:
     from mpiswarm_analysis.plots.series import plot_all_series
     from mpiswarm_analysis.plots.style import literal
 
+    outputs = Outputs.named(args, inputs.files_read(args), None, args.output)
     with inputs.open_source(args) as source:
-        check_output(args.output, inputs=[source.path], suffixes=PICTURES)
         view = arguments.chosen_view(source, args)
         if args.show == "order":
-            series = analysis.order_series(source)
-            summary = analysis.summarise_order(series, args.start, args.stop)
-            picture = plot_all_series(series, summary if inputs.window_of(args).several else None)
+            window = inputs.window_of(args)
+            found = take("order", source, window).results
+            picture = plot_all_series(found["series"], found["summary"] if window.several else None)
             picture.set_title(literal(args.title), loc="left", fontsize=10, pad=36)
         elif args.show == "paths":
             picture = _paths(source, args)
             picture.set_title(literal(args.title), loc="left", fontsize=10)
         else:
             picture = view.draw(inputs.window_of(args).one(source)[0])
-    analysis.save(picture, args.output, args.dpi)
-    note(f"wrote {args.output}")
+    outputs.draw(lambda: picture, args.dpi)
 
 
 def _paths(source: Source, args: Namespace) -> Any:

@@ -7,6 +7,7 @@ from pathlib import Path
 from mpiswarm import InputError
 from mpiswarm_analysis.cli import inputs
 from mpiswarm_analysis.cli.commands import comparison_options
+from mpiswarm_analysis.cli.outputs import add_overwrite
 from mpiswarm_analysis.io.output import check_output, note
 
 
@@ -16,6 +17,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", type=Path, required=True, metavar="OUT.html", help="the page to write"
     )
+    add_overwrite(parser)
     parser.add_argument("--title", help="the page's heading (default: the input's name)")
     parser.usage = "%(prog)s INPUT|DIR -o OUT.html [options]"
 

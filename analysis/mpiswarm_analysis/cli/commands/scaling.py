@@ -28,7 +28,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="KEY=VALUE",
         help="fix a further varied key; may repeat",
     )
-    study_options.add_options(parser, "half of each run", "one row for each size and value", "the curves")
+    study_options.add_options(
+        parser, "half way through each run", "one row for each size and value", "the curves"
+    )
 
 
 def run(args: Namespace) -> int:

@@ -3,14 +3,14 @@
 import argparse
 import math
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 from mpiswarm import Config, InputError
 from mpiswarm.bridge import checks
 from mpiswarm_analysis import theory
 from mpiswarm_analysis.cli.commands import theory_options
-from mpiswarm_analysis.io.output import PICTURES, check_output, note, print_json
+from mpiswarm_analysis.cli.outputs import Outputs, add_outputs
+from mpiswarm_analysis.io.output import note, print_json
 from mpiswarm_analysis.theory.fastest import Search
 from mpiswarm_analysis.theory.hydrodynamic import TRANSPORT, XI
 from mpiswarm_analysis.theory.kinetic import checked_wavenumber, perturbed
@@ -22,6 +22,7 @@ from mpiswarm_analysis.theory.wording import describe_stability
 from mpiswarm_analysis.theory.workers import one_thread
 
 _OF_THE_STATE = ("polar_order", "nematic_order", "symmetry", "rotation", "species")
+_OF_A_MODE = ("k", "angle", "growth_rate", "frequency", "unstable")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,17 +39,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     theory_options.add_state(parser)
     parser.add_argument("--large-system", action="store_true", help="hydrodynamics for a force of no range")
-    parser.add_argument(
-        "-o", "--output", "--plot", type=Path, metavar="PICTURE", help="plot sigma(k) and the k plane"
-    )
+    add_outputs(parser, "the mode of each theory", "sigma(k) and the k plane")
 
 
 def run(args: argparse.Namespace) -> None:
     if args.angle is not None and args.k is None:
         raise InputError("--angle needs --k; without both, every wavenumber and direction is searched")
     config = theory_options.configuration(args)
-    if args.output:
-        check_output(args.output, inputs=(args.config, config.system.initial), suffixes=PICTURES)
+    outputs = Outputs.of(args, theory_options.inputs_of(args, config))
     reason = beyond_the_paper(config)
     if reason and args.large_system:
         raise theory.OutsideTheory(f"{reason}; leave --large-system out")
@@ -79,12 +77,19 @@ def run(args: argparse.Namespace) -> None:
         note(
             "warning: the kinetic result has not converged; the noise is too weak for these forces or this k"
         )
-    if args.output:
-        from mpiswarm_analysis.plots.style import save
-        from mpiswarm_analysis.plots.theory import plot_stability
+    outputs.tabulate(lambda: _columns(result))
+    outputs.draw(lambda: _picture(config, mode, state, args.large_system))
 
-        save(plot_stability(config, mode, state=state, large_system=args.large_system), args.output)
-        note(f"wrote {args.output}")
+
+def _columns(result: dict[str, Any]) -> dict[str, list[Any]]:
+    names = [name for name in ("kinetic", "kinetic_in_box", "hydrodynamic") if result[name]]
+    return {"theory": names} | {key: [result[name][key] for name in names] for key in _OF_A_MODE}
+
+
+def _picture(config: Config, mode: theory.Mode, state: State, large_system: bool) -> Any:
+    from mpiswarm_analysis.plots.theory import plot_stability
+
+    return plot_stability(config, mode, state=state, large_system=large_system)
 
 
 def _homogeneous(medium: Medium | Mixture, args: argparse.Namespace) -> dict[str, Any]:

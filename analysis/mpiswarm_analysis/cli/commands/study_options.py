@@ -5,8 +5,10 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from mpiswarm_analysis.cli import arguments, sharing
-from mpiswarm_analysis.io.output import PICTURES, check_output, note, print_json, write_csv
+from mpiswarm_analysis.cli import sharing
+from mpiswarm_analysis.cli.inputs import add_window
+from mpiswarm_analysis.cli.outputs import Outputs, add_outputs
+from mpiswarm_analysis.io.output import plain, print_json
 from mpiswarm_analysis.io.workers import Workers
 
 
@@ -17,12 +19,11 @@ def add_options(parser: ArgumentParser, start: str, table: str, picture: str) ->
         "--observable",
         default="polar_order",
         metavar="NAME",
-        help="polar_order (default), spatial_order, nematic_order, or one that the runs recorded",
+        help="what to measure: polar_order (default), spatial_order, nematic_order, or a recorded one",
     )
     add("--species", metavar="NAME", help="only the particles of this species")
-    add("--from", dest="start", type=float, metavar="T", help=f"from this time on (default: {start})")
-    add("--to", dest="stop", type=float, metavar="T", help="up to this time")
-    arguments.add_outputs(parser, table, picture)
+    add_window(parser, start)
+    add_outputs(parser, table, picture)
     sharing.add_workers(parser)
 
 
@@ -32,27 +33,18 @@ def study(
     measure: Callable[..., Any],
     lines: Callable[[Any], Iterable[str]],
     picture: Callable[[Any], Any],
+    record: Callable[[Any], Any] = plain,
 ) -> int:
-    """Call `measure` with the shared options, and hand over its result."""
+    """Call `measure` with the shared options, and hand over its result. `record` makes its JSON."""
 
     def program(workers: Workers) -> None:
-        kept = [*inputs, *(path / "summary.csv" for path in inputs)]
-        if args.csv:
-            check_output(args.csv, inputs=kept, suffixes=(".csv", ".txt", ".dat"), overwrite=args.overwrite)
-        if args.plot:
-            check_output(args.plot, inputs=kept, suffixes=PICTURES)
+        outputs = Outputs.of(args, inputs)
         shared = {name: getattr(args, name) for name in ("observable", "species", "start", "stop")}
         result = measure(**shared, workers=workers)
-        if args.csv:
-            write_csv(args.csv, result.table())
-            note(f"wrote {args.csv}")
-        if args.plot:
-            from mpiswarm_analysis.plots.style import save
-
-            save(picture(result), args.plot)
-            note(f"wrote {args.plot}")
+        outputs.tabulate(result.table)
+        outputs.draw(lambda: picture(result))
         if args.json:
-            print_json(result)
+            print_json(record(result))
         else:
             print(*lines(result), sep="\n")
 

@@ -1,22 +1,20 @@
 """The options that `stability`, `phase-diagram` and `growth` share."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
 from mpiswarm import Config, load_config, open_run, override
-from mpiswarm.bridge import at_time, checks, is_run_file, resolve
-from mpiswarm_analysis.io.output import PICTURES, check_output
+from mpiswarm.bridge import Options, add_overrides, at_time, checks, is_run_file, resolve
+from mpiswarm_analysis.cli.outputs import Outputs, add_outputs
 from mpiswarm_analysis.theory.workers import available_cores
 
 
 def add_source(parser: argparse.ArgumentParser) -> None:
-    """Add CONFIG, --set, --at and --json."""
+    """Add CONFIG, --set and --at."""
     parser.add_argument("config", type=Path, metavar="CONFIG", help="a TOML configuration, or a run file")
-    parser.add_argument(
-        "--set", action="append", default=[], metavar="SECTION.KEY=VALUE", help="override a key; may repeat"
-    )
+    add_overrides(parser)
     add_time(parser)
-    parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
 def add_time(parser: argparse.ArgumentParser) -> None:
@@ -39,19 +37,25 @@ def add_state(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_results(parser: argparse.ArgumentParser, default: str) -> None:
-    """Add -o, --overwrite and --workers."""
+def add_processes(parser: Options) -> None:
+    """Add --workers, for work that takes all cores by default."""
     parser.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        metavar="FILE",
-        help=f"a picture, with its data beside it as .csv, or a .csv (default {default}; none with --json)",
+        "--workers",
+        type=int,
+        default=available_cores(),
+        metavar="K",
+        help="share the work among K processes (default: one for each core)",
     )
-    parser.add_argument("--overwrite", action="store_true", help="replace an existing table")
-    parser.add_argument(
-        "--workers", type=int, default=available_cores(), help="processes (default: all cores)"
+
+
+def add_results(parser: argparse.ArgumentParser, table: str, picture: str, default: str) -> None:
+    """Add --workers, and the outputs of a command that writes the picture `default` unless told otherwise."""
+    output = (
+        "the same as --csv FILE or --plot FILE, but a picture gets the table beside it as .csv "
+        f"(default: {default}, unless --csv, --plot or --json is given)"
     )
+    add_outputs(parser, table, picture, output)
+    add_processes(parser)
     parser.set_defaults(default_output=Path(default))
 
 
@@ -59,19 +63,21 @@ def configuration(args: argparse.Namespace) -> Config:
     """Return the configuration that CONFIG, --set and --at give, with its number of particles known."""
     if is_run_file(args.config):
         with open_run(args.config) as run:
-            config = resolve(override(run.config, args.set))
+            config = resolve(override(run.config, args.overrides))
     else:
-        config = resolve(load_config(args.config, args.set))
+        config = resolve(load_config(args.config, args.overrides))
     return config if args.at is None else at_time(config, checks.non_negative("--at", args.at))
 
 
-def result_paths(args: argparse.Namespace, config: Config) -> tuple[Path | None, Path | None]:
-    """Return the picture and the table to write, once it is known that both are safe to write."""
-    path = args.output or (None if args.json else args.default_output)
-    if path is None:
-        return None, None
-    inputs = (args.config, config.system.initial)
-    check_output(path, inputs=inputs, suffixes=(*PICTURES, ".csv"), overwrite=args.overwrite)
-    if path.suffix.lower() == ".csv":
-        return None, path
-    return path, check_output(path.with_suffix(".csv"), inputs=inputs, overwrite=args.overwrite)
+def results(args: argparse.Namespace, config: Config) -> Outputs:
+    """Return the outputs of `add_results`. The picture of -o gets a table, unless another is asked for."""
+    path = args.output or (None if args.json or args.csv or args.plot else args.default_output)
+    outputs = Outputs.of(argparse.Namespace(**vars(args) | {"output": path}), inputs_of(args, config))
+    if path and path == outputs.picture and not (args.csv or args.figure_table):
+        return replace(outputs, table=path.with_suffix(".csv"))
+    return outputs
+
+
+def inputs_of(args: argparse.Namespace, config: Config) -> tuple[Path, str]:
+    """Return the files that no output may replace."""
+    return args.config, config.system.initial
