@@ -27,6 +27,8 @@ class Frame:
     `position` (N, 2) lies in [0, box), `angle` (N,) is in radians, and `image` (N, 2) counts box crossings,
     so that `position + image * box` is the unwrapped path. In a mixture, `species` (N,) holds each row's
     number, which is its place in `species_names`; otherwise it is None.
+
+    `box` is the sides (lx, ly). The instant is the simulation `time`, after `step` steps.
     """
 
     position: FloatArray

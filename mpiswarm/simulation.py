@@ -129,12 +129,17 @@ def simulate(
     comm: "Intracomm | None" = None,
     observe: Observe | None = None,
 ) -> Result:
-    """Run `config` to its end, into the run file `output` or else in memory.
+    """Run `config` to its end, into the run file `output` or else in memory, and return the `Result`.
 
-    `observe` maps names to functions of a frame, whose numbers or arrays are recorded at every sample. After
-    `max_walltime` seconds the run stops, unfinished. With a file, so it does on SIGUSR1; on SIGTERM and
-    Ctrl-C it saves its state, and then lets the signal take its course. Under mpiexec all ranks of `comm`, by
-    default all, must call this, and rank 0 calls the functions.
+    - `overwrite` lets the run replace an existing `output`.
+    - `progress` shows a bar on a terminal or in a notebook, and a line now and then in a log.
+    - `max_walltime` stops the run after so many seconds, unfinished.
+    - `observe` maps names to functions of a `Frame`. Their numbers or arrays are recorded at every sample.
+    - `comm` is the MPI communicator, by default that of all ranks. All its ranks must call this, and rank 0
+      calls the functions of `observe`.
+
+    A run with a file also stops, unfinished, on SIGUSR1. On SIGTERM and Ctrl-C, or when a notebook's kernel
+    is interrupted, it saves its state and then lets the signal take its course. `resume` carries it on.
     """
     team = team_of(comm)
     preparing.require_same(team, output=None if output is None else str(Path(output).absolute()))
@@ -159,7 +164,11 @@ def resume(
     comm: "Intracomm | None" = None,
     observe: Observe | None = None,
 ) -> Result:
-    """Carry a run file on to its end, or with `overrides={"run.t_end": T}` to a later one. See `simulate`."""
+    """Carry the run file at `path` on to its end, and return the `Result`.
+
+    With `overrides={"run.t_end": T}` the run goes on to a later end, even if it has finished. The model and
+    the system cannot change. `progress`, `max_walltime`, `comm` and `observe` are as for `simulate`.
+    """
     team = team_of(comm)
     return _on_file(
         lambda stop: resume_run(path, overrides, team, stop, progress=progress, observe=observe),

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from mpiswarm.config import checks, formula
 from mpiswarm.config.formula import Node
+from mpiswarm.config.reprs import brief
 from mpiswarm.config.values import Curve, ImpliedFloat, Schedule, Table, Value, checked, label, settle, stated
 from mpiswarm.errors import InputError
 
@@ -13,13 +14,22 @@ _SELECTIVE = {"l_c": 0.2, "mu_r": 5.0, "mu_a": -0.6, "mu_m": 0.6}
 _MOST_PARAMETERS = 64
 
 
+@brief()
 @dataclass(frozen=True, kw_only=True)
 class Model:
-    """The equations of motion. The defaults are the paper's flock.
+    """The equations of motion: how particles move and turn. The defaults are the paper's flock.
 
-    The noise is either `d_phi` (0.02) or `d_r` = d_phi / s0². Without a `torque`, the law is the selective
-    one, with `l_c` (0.2), `mu_r` (5), `mu_a` (-0.6) and `mu_m` (0.6); with one, those four are None.
-    `torque`, `neighbours` and `turn` are formulas, and `parameters` gives their names values.
+    - `s0` is the constant speed, and `l_s` the range within which particles are neighbours.
+    - The noise is either `d_phi` (0.02) or the rotational diffusion `d_r` = d_phi / s0².
+    - Without a `torque`, the law is the selective one. Neighbours within `l_c` (0.2) repel with the strength
+      `mu_r` (5). The others act with `mu_a` (-0.6) while they approach, and with `mu_m` (0.6) while they move
+      away; a positive strength attracts. With a `torque`, those four are None.
+    - `torque` is a formula for one neighbour's share of dφ/dt, such as `"g * sin(theta)"`. `neighbours` is a
+      condition for a neighbour to count, and `turn` is the particle's own share of dφ/dt. `parameters` gives
+      the values of their names.
+    - `normalize` divides each sum over neighbours by their number.
+
+    docs/laws.md describes formulas, and the values that depend on the species.
     """
 
     s0: Value = 0.25

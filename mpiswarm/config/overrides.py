@@ -23,7 +23,11 @@ _FORMULAS = ("model.torque", "model.neighbours", "model.turn", "output.observabl
 
 
 def load_config(path: str | os.PathLike[str], overrides: Overrides = ()) -> Config:
-    """Read a TOML configuration. A relative `system.initial`, also in `overrides`, is relative to it."""
+    """Read the TOML file at `path`, and return its configuration with any `overrides` applied.
+
+    `overrides` is a dictionary such as `{"model.mu_a": 0.3}`, or a list such as `["model.mu_a=0.3"]`. A
+    relative `system.initial`, also in `overrides`, is relative to the file.
+    """
     path = Path(path)
     with suppress(OSError):
         if (size := path.stat().st_size) > _LARGEST_FILE and path.is_file():
@@ -40,7 +44,10 @@ def load_config(path: str | os.PathLike[str], overrides: Overrides = ()) -> Conf
 
 
 def override(config: Config, overrides: Overrides) -> Config:
-    """Return a copy of `config` with some keys changed. The value None removes a key."""
+    """Return a copy of `config` with some keys changed. The value None removes a key.
+
+    `overrides` is a dictionary such as `{"model.mu_a": 0.3}`, or a list such as `["model.mu_a=0.3"]`.
+    """
     data = to_dict(config)
     for name in ("l_c", *STRENGTHS):
         if not stated(getattr(config.model, name)):

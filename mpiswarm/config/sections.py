@@ -10,6 +10,7 @@ from typing import Any
 from mpiswarm.config import checks
 from mpiswarm.config.formula import Node
 from mpiswarm.config.model import STRENGTHS, Model
+from mpiswarm.config.reprs import brief
 from mpiswarm.config.system import GENERATED_STARTS, MAX_PARTICLES, System
 from mpiswarm.config.values import Table, Value, check_species, label, leaves, settle
 from mpiswarm.errors import InputError
@@ -20,9 +21,12 @@ PRECISIONS = ("float64", "float32")
 _MOST_OBSERVABLES = 64
 
 
+@brief()
 @dataclass(frozen=True, kw_only=True)
 class Run:
     """The time step, the end, and the use of the machine.
+
+    A run takes Euler-Maruyama steps of length `dt`, from t = 0 to `t_end`.
 
     `precision` is that of the pair loop. `tiles` are the ranks along x and y, which are chosen if it is None.
     `balance` lets their edges follow the work. `max_memory` caps each rank's particles and pair list, in
@@ -65,13 +69,19 @@ def _tiles(tiles: Any) -> tuple[int, ...]:
     return tuple(checks.whole("run.tiles", count, 1, 2**20) for count in tiles)
 
 
+@brief()
 @dataclass(frozen=True, kw_only=True)
 class Output:
-    """What is written, and how.
+    """What a run records, and how its file is written.
 
-    `frame_every` and `observe_every` are in simulation time, `restart_seconds` in wall-clock time (0: never).
-    `hints` go to MPI-IO. `observables` maps names to formulas, whose means over the particles are recorded at
-    every sample, as are the first `track` particles.
+    - `frame_every` is the simulation time between frames, which hold all particles.
+    - `observe_every` is the simulation time between samples, which hold the order parameters.
+    - `observables` maps names to formulas, whose means over the particles are recorded at every sample. So
+      are the first `track` particles.
+    - `restart_seconds` is the wall-clock time between restart points; 0 writes none.
+    - `precision` is that of the stored frames: "float64" or "float32". A resume is exact with either.
+    - `writer` is "mpiio", "h5py-mpio" or "rank0", and `hints` go to MPI-IO. docs/file-format.md compares
+      them.
     """
 
     frame_every: float = 25.0
@@ -120,9 +130,15 @@ def _is_hint(name: Any, value: Any) -> bool:
 SECTIONS: dict[str, type] = {"model": Model, "system": System, "run": Run, "output": Output}
 
 
+@brief()
 @dataclass(frozen=True, kw_only=True)
 class Config:
-    """Everything that defines a run."""
+    """Everything that defines a run.
+
+    `system` has the particles and their box, `model` their equations of motion, `run` the time step and the
+    end, and `output` what is recorded. These are the four sections of a TOML file. A configuration is checked
+    when it is built, and cannot change: `override` returns a changed copy.
+    """
 
     system: System
     model: Model = field(default_factory=Model)

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from mpiswarm.config import checks
+from mpiswarm.config.reprs import brief
 from mpiswarm.config.values import (
     MOST_SPECIES,
     ImpliedFloat,
@@ -49,6 +50,7 @@ class _Counts(Table):
         return not self == other
 
 
+@brief()
 @dataclass(frozen=True, kw_only=True)
 class System:
     """The particles, their box and their start.

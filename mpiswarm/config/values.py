@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpiswarm.config import checks
+from mpiswarm.config.reprs import brief
 from mpiswarm.errors import InputError
 from mpiswarm.frame import ORDERS, FloatArray
 
@@ -62,6 +63,7 @@ class Table(dict[str, Any]):
     __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
 
 
+@brief()
 @dataclass(frozen=True)
 class Curve:
     """A strength that depends on distance: linear between the points (r, value), constant beyond them."""
@@ -73,6 +75,7 @@ class Curve:
         _settle_knots(self, "r")
 
 
+@brief()
 @dataclass(frozen=True)
 class Schedule:
     """A parameter that changes in time: linear between the points (t, value), constant beyond them."""

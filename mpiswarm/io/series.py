@@ -26,6 +26,10 @@ class UnknownObservable(InputError, KeyError):
 class Observables:
     """What a run recorded, with one row for each sample.
 
+    `step` and `time` (T,) say when the samples were taken. `polar_order` (T,) is Φ = |⟨exp(iφ)⟩|,
+    `nematic_order` is |⟨exp(2iφ)⟩|, and `spatial_order` is Ψ, which grows from 0 to 1 as the particles
+    gather.
+
     `observables["name"]` gives any of `names`, and NaN at a sample that lacks it. `others` holds all but the
     three order parameters: the user's own, and those of each species, such as "prey/polar_order".
     """
@@ -71,6 +75,8 @@ class Tracks:
     """The first `output.track` particles at every sample, as a sequence of frames.
 
     `position` and `image` are (samples, particles, 2), and `angle` is (samples, particles).
+
+    `step` and `time` are (samples,). `box`, `species` and `species_names` are as in a `Frame`.
     """
 
     step: IntArray

@@ -13,7 +13,10 @@ def scheduled_keys(config: Config) -> list[str]:
 
 
 def at_time(config: Config, t: float) -> Config:
-    """Return the configuration whose model is at all times what this one's is at time `t`."""
+    """Return the configuration whose model is at all times what this one's is at time `t`.
+
+    Each schedule in `config` gives way to its value at `t`. The theories need such a constant model.
+    """
     t = checks.non_negative("the time", t)
 
     def frozen(token: re.Match[str]) -> str:

@@ -24,6 +24,9 @@ _PARTS: dict[str, Callable[[RunFile], Any]] = {
 class Result:
     """A run as it stood when it ended. `path` is its run file, if there is one.
 
+    `config` is its configuration, with the number of particles and the seed filled in. `finished` is false if
+    it stopped before `run.t_end`.
+
     It does not change when that file is resumed, overwritten or deleted. Only a swarm of over two million
     particles is read when it is first asked for, and raises InputError if the file has changed by then.
     """

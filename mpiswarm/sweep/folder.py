@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from mpiswarm.config import GENERATED_STARTS, Config, System, from_dict, override, to_dict
+from mpiswarm.config.reprs import brief
 from mpiswarm.config.text import read_text
 from mpiswarm.errors import InputError
 from mpiswarm.sweep import starts
@@ -19,6 +20,7 @@ FORMAT, VERSION = "mpiswarm-sweep", 2
 MANIFEST, POINTS, SUMMARY = "sweep.json", "points", "summary.csv"
 
 
+@brief("path", "axes", "points")
 @dataclasses.dataclass(frozen=True, eq=False)
 class Sweep:
     """A grid of runs in the directory `path`.

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from mpiswarm.config import PHYSICS_KEYS, Config, differences
+from mpiswarm.config.reprs import brief
 from mpiswarm.errors import InputError, SwarmError
 from mpiswarm.frame import ORDERS, FloatArray
 from mpiswarm.io.series import time_weights
@@ -19,13 +20,15 @@ State = Literal["finished", "running", "stopped", "pending", "failed"]
 STATES: tuple[State, ...] = ("finished", "running", "stopped", "pending", "failed")
 
 
+@brief()
 @dataclass(frozen=True)
 class Status:
-    """A point at one moment.
+    """How far one point of a sweep has come, and what it has measured so far.
 
-    `time` is how far it is simulated. The order parameters are time means over the second half of that
-    time, and None before the first sample. `others` has such a mean for each of `Observables.others` that is
-    one number a sample. `error` says why a point failed.
+    `state` is "finished", "running", "stopped", "pending" or "failed", and `error` says why a point failed.
+    `time` is how far it is simulated. `polar_order`, `spatial_order` and `nematic_order` are time means over
+    the second half of that time, and None before the first sample. `others` has such a mean for each of
+    `Observables.others` that is one number a sample.
     """
 
     state: State
@@ -49,9 +52,13 @@ class StartFile:
         return digest(path, self.box) == self.digest
 
 
+@brief("index", "values", "path")
 @dataclass(frozen=True, eq=False)
 class Point:
-    """One run of a sweep: the `values` of the varied keys, its whole `config`, and its run file's `path`."""
+    """One run of a sweep: the `values` of the varied keys, its whole `config`, and its run file's `path`.
+
+    `index` is its place in `Sweep.points`.
+    """
 
     index: int
     values: Values

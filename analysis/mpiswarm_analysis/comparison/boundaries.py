@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from mpiswarm import Config, InputError
+from mpiswarm.bridge import brief
 from mpiswarm_analysis.comparison.any_law import finite_orders
 from mpiswarm_analysis.comparison.finite_size import finite_polar_order
 from mpiswarm_analysis.io.output import progress
@@ -26,6 +27,7 @@ _FINE = 201
 _BISECTIONS = 4
 
 
+@brief()
 @dataclass(frozen=True, eq=False)
 class Section:
     """The theories along one parameter: mean-field Φ at the values `x`, and where each line is crossed."""

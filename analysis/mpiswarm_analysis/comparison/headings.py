@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mpiswarm.bridge import brief
 from mpiswarm_analysis.comparison.finite_size import field_for
 from mpiswarm_analysis.measure.averages import frame_weights, time_mean
 from mpiswarm_analysis.measure.order_parameters import heading_sums
@@ -16,6 +17,7 @@ EDGES = np.linspace(0, math.pi, BINS + 1)
 """Bins of the unsigned angle to the swarm's direction."""
 
 
+@brief()
 @dataclass(frozen=True, eq=False)
 class Headings:
     """The `share` (BINS,) of the particles in each bin of `EDGES`, with its standard `error`.

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpiswarm import Config, InputError
-from mpiswarm.bridge import Values, at_time, checks, identity
+from mpiswarm.bridge import Values, at_time, brief, checks, identity
 from mpiswarm.sweep import Sweep
 from mpiswarm_analysis.comparison.boundaries import Section, lines_over, section_along
 from mpiswarm_analysis.comparison.runs import RunComparison
@@ -25,6 +25,7 @@ DEFAULT_RESOLUTION = 11
 _SEED = "system.seed"
 
 
+@brief()
 @dataclass(frozen=True, eq=False)
 class MapAxis:
     """A varied key and its values: rising if they are `numeric`, else in the sweep's order."""
@@ -39,6 +40,7 @@ class MapAxis:
         return np.array(self.values if self.numeric else range(len(self.values)), dtype=np.float64)
 
 
+@brief()
 @dataclass(frozen=True, eq=False)
 class SweepMap:
     """The points over `x` and `y` at which the other keys have the `fixed` values.
@@ -75,6 +77,8 @@ def sweep_maps(
 
     `axes` are by default the first two varied keys, those of the theory first. The kinetic boundary is looked
     for on `resolution` values a side, and placed to 1/16 of their spacing; 0 leaves the theories out.
+
+    `result` comes from `compare_sweep`. `workers` is the number of processes that trace the boundary.
     """
     sweep = result.sweep
     shown = [_axis(key, sweep.axes[key]) for key in map_keys(sweep, axes)]

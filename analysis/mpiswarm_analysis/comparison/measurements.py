@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from mpiswarm.bridge import cell_grid
+from mpiswarm.bridge import brief, cell_grid
 from mpiswarm_analysis.comparison.headings import Headings, direction_of, heading_shares, mean_headings
 from mpiswarm_analysis.io.source import Frames, Source
 from mpiswarm_analysis.measure.averages import TimeMean, frame_weights, time_mean
@@ -27,6 +27,7 @@ _ONSET_POWER = 3.0
 _FEWEST_FRAMES, _MOST_FRAMES, _MOST_ROWS = 2, 16, 2_000_000
 
 
+@brief()
 @dataclass(frozen=True)
 class Onset:
     """The first frame with a density wave well above the noise, and that wave's length."""
@@ -38,6 +39,7 @@ class Onset:
     nematic_order: float = math.nan
 
 
+@brief()
 @dataclass(frozen=True, eq=False)
 class Measured:
     """A run from t = `start` to `stop`: all its samples there, and `frames` of its frames.

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mpiswarm import Config
+from mpiswarm.bridge import brief
 from mpiswarm_analysis.comparison.any_law import finite_orders, forgetting_rate, relaxation_rate, state_shares
 from mpiswarm_analysis.comparison.finite_size import finite_polar_order
 from mpiswarm_analysis.comparison.headings import von_mises_shares
@@ -26,6 +27,7 @@ NEARLY_FASTEST = 0.75
 """Noise seeds every wave alike, so any that grows at this share of the fastest rate may come to lead."""
 
 
+@brief()
 @dataclass(frozen=True, kw_only=True)
 class Linear:
     """One theory's homogeneous state, and the fastest wave on it that fits the box.
@@ -44,6 +46,7 @@ class Linear:
     invalid: tuple[str, ...] = ()
 
 
+@brief()
 @dataclass(frozen=True, kw_only=True)
 class Predicted:
     """The theories at one configuration.

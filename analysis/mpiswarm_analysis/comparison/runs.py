@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mpiswarm import Config, InputError, open_run
-from mpiswarm.bridge import at_time, checks, scheduled_keys
+from mpiswarm.bridge import at_time, brief, checks, scheduled_keys
 from mpiswarm_analysis.comparison.measurements import Measured, Onset, find_onset, measure
 from mpiswarm_analysis.comparison.predictions import Linear, Predicted, predict
 from mpiswarm_analysis.comparison.rules import Evidence
@@ -34,12 +34,18 @@ _TESTED = {
 }
 
 
+@brief("path", "verdict", "verdicts", "checks")
 @dataclass(frozen=True, eq=False)
 class RunComparison:
-    """What was measured, what was predicted, and one check for each quantity that a theory speaks of.
+    """The run file at `path` held against the theories: what was measured, and what was predicted.
 
-    `predicted` is None for a model that no theory covers. `onset` is sought only where a wave should grow.
-    `at` is the time at which the theories take a scheduled model.
+    - `config` is the run's configuration, and `finished` says whether it reached its end.
+    - `measured` has the time means in the window, such as `measured.polar_order.mean`, and the `phase`.
+    - `predicted` has the theories' numbers, such as `predicted.polar_order` and
+      `predicted.kinetic.growth_rate`. It is None for a model that no theory covers.
+    - `checks` has one `Check` for each quantity that a theory speaks of.
+    - `onset` is the first frame with a clear density wave. It is sought only where a wave should grow.
+    - `at` is the time at which the theories take a scheduled model.
     """
 
     path: Path
@@ -78,6 +84,9 @@ def compare_run(
     """Hold a run file against the theories, from t = `start` to `stop`: by default, over its second half.
 
     A model that changes in time lies outside the theories, unless `at` chooses a time for them.
+
+    `path` names the run file. `tolerance` is how far Φ and the distribution of headings may be off, and still
+    agree. docs/compare.md gives the rule for each verdict.
     """
     with open_run_source(path) as source:
         return compare_source(source, start, stop, tolerance, at)

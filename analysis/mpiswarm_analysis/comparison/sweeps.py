@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from mpiswarm import InputError, open_sweep
-from mpiswarm.bridge import Values, checks
+from mpiswarm.bridge import Values, brief, checks
 from mpiswarm.sweep import Point, Sweep
 from mpiswarm_analysis.comparison.runs import RunComparison, checked_tolerance, compare_run
 from mpiswarm_analysis.comparison.verdicts import DEFAULT_TOLERANCE, DISAGREES
@@ -18,9 +18,13 @@ from mpiswarm_analysis.theory.workers import mapper
 _POINTS_PER_WORKER = 12
 
 
+@brief("index", "values", "state", "error", "comparison")
 @dataclass(frozen=True, eq=False)
 class PointComparison:
     """One point of a sweep. A stopped or running one is compared as far as it has come.
+
+    `index` is its place in the sweep, `values` are those of the varied keys, and `state` is as in its
+    `Status`.
 
     Without a `comparison` it is pending, or `error` says what is wrong.
     """
@@ -37,6 +41,7 @@ class PointComparison:
         return self.state == "finished" and self.comparison is not None
 
 
+@brief()
 @dataclass(frozen=True, eq=False)
 class SweepComparison:
     """A sweep and its `points`, in the sweep's order. The theories take a scheduled model `at` one time."""
@@ -72,7 +77,10 @@ def compare_sweep(
     at: float | None = None,
     workers: int = 1,
 ) -> SweepComparison:
-    """Apply `compare_run` to each point in a sweep's directory, on up to `workers` processes."""
+    """Apply `compare_run` to each point in a sweep's directory, on up to `workers` processes.
+
+    `path` names the directory. `start`, `stop`, `tolerance` and `at` are as for `compare_run`.
+    """
     sweep, tolerance = open_sweep(path), checked_tolerance(tolerance)
     end = max(point.config.run.steps * point.config.run.dt for point in sweep.points)
     in_window(np.array([0.0]), None, stop, "sample")

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from mpiswarm.bridge import ORDERS
+from mpiswarm.bridge import ORDERS, brief
 
 DISAGREES, TOO_SHORT, AGREES, OUTSIDE = VERDICTS = (
     "disagrees",
@@ -28,9 +28,13 @@ Ruling = tuple[str, str]
 """A verdict and its reason."""
 
 
+@brief()
 @dataclass(frozen=True, kw_only=True)
 class Check:
     """One measured quantity against one theory.
+
+    `verdict` is "agrees", "disagrees", "too short to tell" or "outside this theory's validity", and `reason`
+    says why. `theory` is "mean-field", "kinetic" or "hydrodynamic".
 
     `found` and `expected` say both in words. The numbers are NaN where there is none, as for a phase.
     `tolerance` is how far `measured` may lie from `predicted`, apart from its `error`.

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpiswarm import Frame, InputError
-from mpiswarm.bridge import checks
+from mpiswarm.bridge import brief, checks
 from mpiswarm_analysis.filaments.members import Filament, oriented, populate
 from mpiswarm_analysis.filaments.tracing import (
     arc_lengths,
@@ -29,9 +29,19 @@ from mpiswarm_analysis.space.periodic import (
 )
 
 
+@brief()
 @dataclass(frozen=True, kw_only=True)
 class FilamentCriteria:
-    """What counts as a filament. A threshold left as None follows from l_s and the density."""
+    """What counts as a filament. A threshold left as None follows from l_s and the density.
+
+    - `radius` is that of a particle's neighbourhood; by default l_s.
+    - `min_peers` is the number of aligned neighbours that a particle in a filament's core needs; by default
+      two deviations more than in a gas, and at least 4.
+    - `min_elongation` says how thin that particle's neighbourhood must be, from 0 to 1.
+    - `max_link` is the longest step of a centre line; by default 2.3 radii.
+    - `min_length` and `max_width` bound a filament's size; by default 4 and 1.2 radii.
+    - `min_nematic` and `max_polar` bound the order along it. With `max_polar=1`, one-way lanes count too.
+    """
 
     radius: float | None = None
     min_peers: float | None = None
@@ -51,6 +61,7 @@ class FilamentCriteria:
                 raise InputError(f"{name} must lie between 0 and 1; got {getattr(self, name):g}")
 
 
+@brief()
 @dataclass(frozen=True, eq=False)
 class Filaments:
     """The filaments of a frame, largest first.
@@ -65,9 +76,15 @@ class Filaments:
     criteria: FilamentCriteria
 
 
+@brief()
 @dataclass(frozen=True, eq=False)
 class FilamentSeries:
-    """Filaments over time, each of shape (frames,). Means are NaN where there is no filament."""
+    """Filaments over time, each of shape (frames,). Means are NaN where there is no filament.
+
+    At each `time`, `fraction` is the share of the particles in filaments. `count` is the number of filaments,
+    `closed` that of the closed ones, and `junctions` that of the places where they meet. `total_length`,
+    `mean_length` and `mean_width` give their size.
+    """
 
     time: FloatArray
     fraction: FloatArray
@@ -86,7 +103,13 @@ def find_filaments(
     l_s: float = 1.0,
     criteria: FilamentCriteria | None = None,
 ) -> Filaments:
-    """Find the filaments among positions (N, 2) with headings (N,). docs/filaments.md gives the method."""
+    """Find the nematic filaments of one frame: thin lines of particles that stream both ways.
+
+    `position` (N, 2) and `angle` (N,), in radians, are the particles of one frame. `box` is the periodic
+    box's side L, its sides (lx, ly), or an `Arena`. `l_s` is the range of the interaction. `criteria` say
+    what counts as a filament; by default they follow from `l_s` and the density. docs/filaments.md gives the
+    method.
+    """
     given = criteria or FilamentCriteria()
     radius = given.radius or checks.positive("l_s", l_s)
     max_link, min_length = given.max_link or 2.3 * radius, given.min_length or 4 * radius
@@ -140,7 +163,11 @@ def filament_series(
     *,
     workers: Workers = 1,
 ) -> FilamentSeries:
-    """Follow the filaments through frames, which are taken one at a time."""
+    """Follow the filaments through frames, which are taken one at a time.
+
+    `frames` are such as `source.frames(start, stop)` gives, and `l_s` is by default their source's.
+    `criteria` are as for `find_filaments`. `workers` is the number of processes that share the frames.
+    """
     stream = Stream(frames, l_s)
     rows = [(time, *row) for time, row in stream.map(partial(_census, stream.l_s, criteria), workers)]
     return FilamentSeries(*map(np.array, zip(*rows, strict=True)))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mpiswarm.bridge import brief
 from mpiswarm_analysis.filaments.tracing import Chain, arc_lengths, points_at
 from mpiswarm_analysis.space import loops
 from mpiswarm_analysis.space.arrays import FloatArray, IntArray
@@ -21,6 +22,7 @@ _MISALIGNMENT = 0.5
 _TIP_DENSITY = 0.2
 
 
+@brief()
 @dataclass(frozen=True, eq=False)
 class Filament:
     """One unbranched filament.
@@ -30,6 +32,8 @@ class Filament:
     spread, √12 times the root-mean-square distance from the line. With α the angle between a heading and
     the line beside it, `nematic_order` is ⟨cos 2α⟩, `polar_order` is |⟨cos α⟩|, and `forward_share` is the
     share with cos α > 0. `junctions` counts the places where it meets a filament.
+
+    `length` is that of the centre line.
     """
 
     members: IntArray

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from mpiswarm import Config, Curve, InputError, SwarmError
-from mpiswarm.bridge import checks, resolve, scheduled_keys
+from mpiswarm.bridge import brief, checks, resolve, scheduled_keys
 from mpiswarm_analysis.fit import cautions
 from mpiswarm_analysis.fit.camera import Camera
 from mpiswarm_analysis.fit.estimate import Equations, Estimate
@@ -26,6 +26,7 @@ from mpiswarm_analysis.space.arrays import FloatArray
 _SIMILAR_SPEED = 0.2
 
 
+@brief()
 @dataclass(frozen=True)
 class Parameter:
     """A fitted value, its standard error, and its 95% interval from `low` to `high`.
@@ -47,11 +48,16 @@ class Parameter:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LawFit:
-    """What `fit_law` finds.
+    """The law that `fit_law` finds in some tracks, and how far it can be trusted.
 
-    `config` has the fitted `parameters`, whose errors have the `correlation` matrix. `ranking` has the
-    preferred law first. `notes` say what was taken, and `warnings` why the fit may be wrong. `turns` is the
-    number of turns used, `interval` the time between frames, and `speed` the particles' mean speed.
+    - `parameters` maps each free name to its `Parameter`, and `correlation` (P, P) is that of their errors.
+    - `config` has the fitted values, and can be simulated.
+    - `ranking` has a `Score` for the fitted law and for each rival, the preferred law first.
+    - `notes` say what was assumed, and `warnings` why the fit may be wrong.
+    - `heading` is what gave the headings: "angle", "velocity" or "step".
+    - `turns` is the number of turns that were used, from `frames` frames that are `interval` apart.
+    - `speed` is the particles' mean speed.
+    - `corrected` says whether the bias of the sampling was measured on simulations, and removed.
     """
 
     parameters: Mapping[str, Parameter]
@@ -100,6 +106,8 @@ def fit_law(
     By default the strengths or parameters and the noise are free. `start`, `stop` and `every` choose frames.
     `bins` turns each free mu into a curve mu(r) of so many points. `margin` leaves out turns that near to an
     open arena's outline. `rivals` are ranked beside the usual ones, and `seed` is that of the simulations.
+
+    `source` holds the tracks, as `open_input` returns them. docs/fit.md describes the method and its limits.
     """
     if not isinstance(source, Source) or not isinstance(config, Config):
         raise InputError("fit_law takes a source from open_input, and a configuration from load_config")

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mpiswarm import Config, InputError, Model, Output
+from mpiswarm.bridge import brief
 from mpiswarm_analysis.fit.forecasts import Forecasts
 from mpiswarm_analysis.fit.turns import Turns
 from mpiswarm_analysis.fit.unknowns import Unknowns, default_names, unknowns_of
@@ -22,12 +23,15 @@ _FORMULAS = {
 }
 
 
+@brief()
 @dataclass(frozen=True)
 class Score:
     """How well one law foretells turns that it was not fitted to.
 
     `explained` is the share of their variance, and `behind` ± `error` how much less that is than the best
     law's. `numbers` counts what was adjusted. `fitted` marks the user's own law.
+
+    `name` is the law's name, and `torque` its formula.
     """
 
     name: str

@@ -14,10 +14,11 @@ from numpy.typing import ArrayLike
 
 import mpiswarm
 from mpiswarm import Config, InputError, StepWarning
-from mpiswarm.bridge import checks, resolve
+from mpiswarm.bridge import brief, checks, resolve
 from mpiswarm_analysis.growth.fitting import fit_exponential, standard_error
 from mpiswarm_analysis.growth.seeding import Wave
 from mpiswarm_analysis.growth.stepping import stepped_growth_rate
+from mpiswarm_analysis.io import output
 from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory import MeanField, hydrodynamics, spectrum
 from mpiswarm_analysis.theory.diagram import Progress
@@ -33,15 +34,22 @@ _FEWEST_STEPS = 5
 _SERIES = ("time", "amplitude", "amplitude_error")
 
 
+@brief()
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Growth:
     """The measured rate of one mode at one density scale, beside what the theories predict.
 
-    `stepped_growth_rate` is the kinetic rate for Euler steps of length `dt`: the limit of high density.
-    Only the paper's law has a `hydrodynamic_growth_rate`; for others it is NaN.
-    Errors are bootstrap standard errors over the `pairs` of runs. The fit covers the times up to `until`, and
-    is not `resolved` if the mode sank into the noise at once. `amplitude` and `amplitude_error` (len(time),)
-    are the modulus of the ensemble's mean, in units of the seeded amplitude.
+    - `k` is the wavenumber, and `angle` lies between the wavevector and the mean heading.
+    - `scale` multiplied the density and divided the torque. Each run had `n` particles and the time step
+      `dt`.
+    - `growth_rate` ± `error` and `frequency` ± `frequency_error` were measured. The errors are bootstrap
+      standard errors over the `pairs` of runs, whose noise follows from `seed`.
+    - `kinetic_growth_rate` and `kinetic_frequency` are the kinetic theory's. `stepped_growth_rate` is its
+      rate for Euler steps of length `dt`, which is the particles' limit at high density.
+    - `hydrodynamic_growth_rate` is NaN except for the paper's law, and holds only if `hydrodynamic_valid`.
+    - `amplitude` and `amplitude_error` are the modulus of the ensemble's mean at each `time`, in units of the
+      seeded amplitude. The fit covers the times up to `until`. It is not `resolved` if the mode sank into the
+      noise at once.
     """
 
     k: float
@@ -96,13 +104,18 @@ def measure_growth(
     duration: float | None = None,
     state: State = "auto",
     workers: int = 1,
-    progress: Progress = lambda items, label, total: items,
+    progress: Progress = output.progress,
 ) -> tuple[Growth, ...]:
     """Measure the leading mode at each `k` (one or a list), at each density `scale` in turn.
 
     Each measurement runs `pairs` pairs of twins, of about `particles` particles, in a box that fits the wave.
     The configuration gives the model, the density, the time step and the seed. By default a run lasts until
     the mode should have changed 3.5-fold, and at most for 1.5 times the persistence time 1 / d_r.
+
+    `angle` is in radians between the wavevector and the mean heading. `amplitude` is the relative depth of
+    the seeded wave, and `duration` the length of a run. `state` is the homogeneous state that is perturbed:
+    "auto" takes the ordered one where there is one, and "disordered" the gas. `workers` processes share the
+    runs. `progress` is as for `theory.phase_diagram`.
     """
     config = resolve(config)
     checks.whole("pairs", pairs, 3, 10**5)

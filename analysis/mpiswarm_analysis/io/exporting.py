@@ -29,6 +29,9 @@ def write_gsd(
     The box is centred on the origin, headings are quaternions about z, velocities are s0 (cos φ, sin φ, 0),
     and species are types. GSD holds single precision. What the schema lacks is logged under `mpiswarm/`:
     the time, l_s, s0, whether the box is periodic, and the ids if they are not the rows' numbers.
+
+    `s0` is the speed, and `diameter` the size at which viewers draw a particle. `overwrite` lets an existing
+    file at `path` be replaced.
     """
     import gsd.fl
 
@@ -97,6 +100,8 @@ def write_table(
 
     A mixture also gets `species`. Given a source's `ids`, the column `id` names each particle. Positions in
     an open arena are in the input's own coordinates.
+
+    There is one row for each particle of `frame`. `overwrite` lets an existing file be replaced.
     """
     path, frame = check_output(path, overwrite=overwrite), observed(frame)
     # Larger angles would be taken for degrees when the table is read.

@@ -17,6 +17,8 @@ class ObservedFrame(Frame):
     `id` (N,) rises, and names the same particle in every frame; `Source.ids[id]` is the input's own text.
     `position + origin` are the input's coordinates, up to whole boxes. If `periodic` is false, the box is an
     open arena and every image is 0. `l_s` and `s0` are the source's, which measurements take by default.
+
+    All other fields are those of a `Frame`.
     """
 
     id: IntArray = field(kw_only=True)

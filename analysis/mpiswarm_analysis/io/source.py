@@ -138,6 +138,10 @@ class Frames(Sequence[ObservedFrame]):
     def __len__(self) -> int:
         return len(self.indices)
 
+    def __repr__(self) -> str:
+        span = " from t = {:g} to {:g}".format(*self.times[[0, -1]]) if self.indices else ""
+        return f"<Frames: {len(self)}{span} of {self.source.path}>"
+
     @overload
     def __getitem__(self, item: int) -> ObservedFrame: ...
     @overload

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpiswarm import InputError
-from mpiswarm.bridge import time_weights
+from mpiswarm.bridge import brief, time_weights
+from mpiswarm_analysis.io.output import with_error
 from mpiswarm_analysis.space.arrays import FloatArray
 
 _FEWEST_FOR_ERROR = 4
@@ -21,6 +22,7 @@ _DRIFT_ERRORS = 4.0
 _EVEN = 1e-9
 
 
+@brief()
 @dataclass(frozen=True)
 class TimeMean:
     """The mean of a series, and its standard error allowing for autocorrelation (NaN below 4 samples).
@@ -35,7 +37,11 @@ class TimeMean:
     independent_samples: float
     drifting: bool | None
 
+    def __str__(self) -> str:
+        return with_error(self.mean, self.error)
 
+
+@brief()
 @dataclass(frozen=True)
 class Estimate:
     """A value and its standard error."""
@@ -43,9 +49,15 @@ class Estimate:
     value: float
     error: float
 
+    def __str__(self) -> str:
+        return with_error(self.value, self.error)
+
 
 def time_mean(values: ArrayLike, times: ArrayLike | None = None) -> TimeMean:
-    """Average samples of shape (T,) taken at the rising `times`; without those, they are evenly spaced."""
+    """Average samples of shape (T,) taken at the rising `times`; without those, they are evenly spaced.
+
+    `values` are the samples. The error allows for their correlation in time.
+    """
     return _time_mean(*_checked(values, times))
 
 
@@ -59,14 +71,22 @@ def mean_where_known(values: FloatArray, times: FloatArray) -> TimeMean:
 
 
 def susceptibility(polar_order: ArrayLike, n: float, times: ArrayLike | None = None) -> Estimate:
-    """Return χ = N (⟨Φ²⟩ - ⟨Φ⟩²) from samples of Φ of shape (T,): 1 - π/4 in a random gas."""
+    """Return χ = N (⟨Φ²⟩ - ⟨Φ⟩²) from samples of Φ of shape (T,): 1 - π/4 in a random gas.
+
+    `polar_order` holds the samples, and `n` is the number of particles N. `times` (T,) are those of the
+    samples, and weigh them; without any, they are evenly spaced.
+    """
     series, weights = _checked(polar_order, times)
     squares = n * (series - _mean(series, weights)) ** 2
     return Estimate(_mean(squares, weights) if len(series) > 1 else math.nan, error_of_mean(squares, weights))
 
 
 def binder_cumulant(polar_order: ArrayLike, times: ArrayLike | None = None) -> Estimate:
-    """Return U = 1 - ⟨Φ⁴⟩ / 3⟨Φ²⟩² from samples of Φ of shape (T,): 1/3 in a gas, 2/3 in a steady flock."""
+    """Return U = 1 - ⟨Φ⁴⟩ / 3⟨Φ²⟩² from samples of Φ of shape (T,): 1/3 in a gas, 2/3 in a steady flock.
+
+    `polar_order` holds the samples. `times` (T,) are those of the samples, and weigh them; without any, they
+    are evenly spaced.
+    """
     series, weights = _checked(polar_order, times)
     squares = series**2
     second, fourth = _mean(squares, weights), _mean(squares**2, weights)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpiswarm import Frame, InputError
-from mpiswarm.bridge import checks
+from mpiswarm.bridge import brief, checks
 from mpiswarm_analysis.io.streams import Speeds, Stream, speeds_in
 from mpiswarm_analysis.io.workers import Workers
 from mpiswarm_analysis.measure.averages import error_of_mean, frame_weights
@@ -25,6 +25,7 @@ _LEAST_CONTRAST, _LEAST_SHARE = 0.1, 0.6
 _NOISE_MARGIN = 7.0
 
 
+@brief()
 @dataclass(frozen=True, eq=False)
 class Bands:
     """The strongest density wave. It is a train of bands only if `found`.
@@ -34,6 +35,8 @@ class Bands:
     of all long-wave density variance, beyond a gas's, that varies along the normal only. `speed` is the
     wave's speed along the normal. `density` and `velocity` (the mean along the normal) are profiles over
     one wavelength, at each `distance` ahead of the crest.
+
+    `speed_error` is the standard error of `speed`.
     """
 
     found: bool
@@ -55,6 +58,10 @@ def find_bands(
     """Find the bands of one frame. Their speed follows from the flux, by the continuity equation.
 
     `s0` is the speed of all particles, or of each (N,).
+
+    `position` (N, 2) and `angle` (N,), in radians, are the particles of one frame. `box` is the periodic
+    box's side L, its sides (lx, ly), or an `Arena`. `l_s` is the range of the interaction, which sets the
+    default lengths. `bins` is the number of points in the profiles.
     """
     require_periodic(box, "the search for bands")
     edges = edges_of(box)
@@ -94,6 +101,10 @@ def track_bands(
     """Follow the last frame's bands through all frames: their time-mean profile, and their crests' speed.
 
     A crest may travel many wavelengths between frames, since the flux tells how many.
+
+    `frames` are such as `source.frames(start, stop)` gives, and `l_s` is by default their source's. So is the
+    speed `s0`. `bins` is the number of points in the profiles. `workers` is the number of processes that
+    share the frames.
     """
     stream = Stream(frames, l_s, s0)
     last = stream.last()

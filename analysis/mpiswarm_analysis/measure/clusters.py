@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mpiswarm import Frame, InputError
-from mpiswarm.bridge import checks
+from mpiswarm.bridge import brief, checks
 from mpiswarm_analysis.io.streams import Stream, on_arrays
 from mpiswarm_analysis.io.workers import Workers
 from mpiswarm_analysis.measure.averages import frame_weights
@@ -21,6 +21,7 @@ from mpiswarm_analysis.space.cells import sort_into_cells
 from mpiswarm_analysis.space.periodic import Box, checked_angles, edges_of, wrap
 
 
+@brief()
 @dataclass(frozen=True, eq=False)
 class Clusters:
     """The C clusters of a frame, largest first. A lone particle is a cluster of one.
@@ -28,6 +29,8 @@ class Clusters:
     `label` (N,) is each particle's cluster. `size`, `polar_order`, `heading` and `gyration_radius` have
     shape (C,). `winds` (C, 2) says whether a cluster meets itself round the box along x and along y; its
     `centre` (C, 2) along such an axis, and its radius of gyration, are then NaN.
+
+    `distance` is that within which particles were joined.
     """
 
     label: IntArray
@@ -45,17 +48,27 @@ class Clusters:
         return float(np.average(self.size, weights=self.size))
 
 
+@brief()
 @dataclass(frozen=True, eq=False)
 class SizeDistribution:
-    """The cluster sizes that occur, and the time mean of the number of clusters of each size."""
+    """The cluster sizes that occur, and the time mean of the number of clusters of each size.
+
+    `count[i]` belongs to `size[i]`, and both have the shape (K,).
+    """
 
     size: IntArray
     count: FloatArray
 
 
+@brief()
 @dataclass(frozen=True, eq=False)
 class ClusterSeries:
-    """Clusters over time, each of shape (frames,), and the `distribution` of sizes over all frames."""
+    """Clusters over time, each of shape (frames,), and the `distribution` of sizes over all frames.
+
+    At each `time`, `count` is the number of clusters, `largest` the size of the largest, and `winding` the
+    number that meet themselves round the box. `weighted_mean_size` is the mean size of the cluster that a
+    particle is in.
+    """
 
     time: FloatArray
     count: IntArray
@@ -68,10 +81,13 @@ class ClusterSeries:
 def find_clusters(
     position: ArrayLike, angle: ArrayLike, box: Box, l_s: float = 1.0, distance: float | None = None
 ) -> Clusters:
-    """Join positions (N, 2) that are closer than `distance`.
+    """Find the clusters of one frame, by joining all particles that are closer than `distance`.
 
-    The default is l_s, or if that is shorter, the distance within which a random gas has two neighbours.
-    A gas with over 4.5 would be one cluster that spans the box.
+    `position` (N, 2) and `angle` (N,), in radians, are the particles of one frame. `box` is the periodic
+    box's side L, its sides (lx, ly), or an `Arena`.
+
+    By default `distance` is the range of the interaction `l_s`, or if that is shorter, the distance within
+    which a random gas has two neighbours. A gas with over 4.5 would be one cluster that spans the box.
     """
     if distance is None:
         in_gas = math.sqrt(2 * area_of(box) / (math.pi * max(1, np.size(angle))))
@@ -115,7 +131,11 @@ def size_distribution(clusters: Clusters) -> SizeDistribution:
 def cluster_series(
     frames: Iterable[Frame], l_s: float | None = None, distance: float | None = None, *, workers: Workers = 1
 ) -> ClusterSeries:
-    """Follow the clusters through frames, which are taken one at a time."""
+    """Follow the clusters through frames, which are taken one at a time.
+
+    `frames` are such as `source.frames(start, stop)` gives, and `l_s` is by default their source's.
+    `distance` is as for `find_clusters`. `workers` is the number of processes that share the frames.
+    """
     stream = Stream(frames, l_s)
     measure = on_arrays(partial(_census, l_s=stream.l_s, distance=distance))
     times, results = zip(*stream.map(measure, workers), strict=True)

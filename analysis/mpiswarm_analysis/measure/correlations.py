@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpiswarm import Frame, InputError
-from mpiswarm.bridge import checks
+from mpiswarm.bridge import brief, checks
 from mpiswarm_analysis.io.streams import Stream, on_arrays
 from mpiswarm_analysis.io.workers import Workers
 from mpiswarm_analysis.measure.averages import frame_weights, ratio_of_means
@@ -20,6 +20,7 @@ from mpiswarm_analysis.space.cells import sort_into_cells
 from mpiswarm_analysis.space.periodic import Box, checked_angles, edges_of, unit_vectors
 
 
+@brief()
 @dataclass(frozen=True, eq=False)
 class Correlations:
     """Correlations in bins centred on `r`, each of shape (bins,).
@@ -27,6 +28,8 @@ class Correlations:
     `pair` is g(r), which is 1 in a random gas of any N. `polar` is ⟨cos Δφ⟩ and `nematic` is ⟨cos 2Δφ⟩
     over the pairs in a bin, or NaN if it is empty. `pairs` counts them, each once, over all frames.
     The standard errors allow for correlation in time, and are NaN for fewer than 4 frames.
+
+    Those errors are `pair_error`, `polar_error` and `nematic_error`.
     """
 
     r: FloatArray
@@ -47,7 +50,12 @@ def pair_correlations(
     r_max: float | None = None,
     bins: int = 100,
 ) -> Correlations:
-    """Correlate positions (N, 2) and headings (N,) up to `r_max`: by default 5 l_s, or half the box."""
+    """Return the pair correlation g(r) of one frame, and the correlations of its headings with distance.
+
+    `position` (N, 2) and `angle` (N,), in radians, are the particles of one frame. `box` is the periodic
+    box's side L, its sides (lx, ly), or an `Arena`. The distances are cut into `bins`, up to `r_max`: by
+    default five times the range of the interaction `l_s`, or half the box.
+    """
     rims = _rims(box, l_s, r_max, bins)
     return _averaged([(0.0, _sums(position, angle, box, rims))], rims)
 
@@ -60,7 +68,11 @@ def mean_pair_correlations(
     *,
     workers: Workers = 1,
 ) -> Correlations:
-    """Return the time mean of the correlations over frames, which are taken one at a time."""
+    """Return the time mean of the correlations over frames, which are taken one at a time.
+
+    `frames` are such as `source.frames(start, stop)` gives, and `l_s` is by default their source's. `r_max`
+    and `bins` are as for `pair_correlations`. `workers` is the number of processes that share the frames.
+    """
     stream = Stream(frames, l_s)
     rims = _rims(stream.box, stream.l_s, r_max, bins)
     return _averaged(stream.clocked(on_arrays(partial(_sums, rims=rims)), workers), rims)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpiswarm import Frame, InputError, RunFile, Tracks
-from mpiswarm.bridge import checks
+from mpiswarm.bridge import brief, checks
 from mpiswarm_analysis.io.source import Frames
 from mpiswarm_analysis.io.streams import each_index
 from mpiswarm_analysis.io.workers import Workers
@@ -36,9 +36,13 @@ def _absent() -> FloatArray:
     return np.empty(0)
 
 
+@brief()
 @dataclass(frozen=True, eq=False)
 class Displacement:
     """Mean squared displacement at each time `lag`, averaged over `origins` starts; each of shape (K,).
+
+    `msd` is ⟨|r(t + lag) - r(t)|²⟩ along unwrapped paths. Its standard error is `msd_error`, and likewise
+    `relative_msd_error` and `heading_correlation_error`.
 
     `relative_msd` leaves out the motion of the centre of mass, and `heading_correlation` is
     ⟨cos(φ(t + lag) - φ(t))⟩. `exponent` is the slope of log MSD over the last decade of lags (1 diffusive,
@@ -72,11 +76,14 @@ class _Lag(NamedTuple):
 def mean_squared_displacement(
     frames: Series, origins: int | None = None, *, workers: Workers = 1
 ) -> Displacement:
-    """Measure ten lags a decade, holding two frames at a time. `frames` may also be a run's tracks.
+    """Return the mean squared displacement and the correlation of headings in time, at ten lags a decade.
+
+    `frames` are such as `source.frames(start, stop)` gives, or a run's `Tracks`. Two are held at a time, and
+    `workers` processes share the work.
 
     Each lag is averaged over up to `origins` starting frames, spread evenly over the time that it can start
-    from: by default 8 for a run's frames, and up to 512 for tracks. Particles that come and go are matched
-    by their id, and count wherever both frames hold them.
+    from: by default 8 for a run's frames, and up to 512 for tracks. Particles that come and go are matched by
+    their id, and count wherever both frames hold them.
     """
     frames = with_every_position(frames)
     if len(frames) < 2:

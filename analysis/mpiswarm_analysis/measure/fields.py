@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpiswarm import Frame, InputError
-from mpiswarm.bridge import checks
+from mpiswarm.bridge import brief, checks
 from mpiswarm_analysis.io.streams import Speeds, origin_of, speeds_in
 from mpiswarm_analysis.space import loops
 from mpiswarm_analysis.space.arena import Arena, area_of, laid_out
@@ -20,6 +20,7 @@ _MOST_POINTS = 1 << 26
 _ROWS_AT_ONCE = 1 << 18
 
 
+@brief()
 @dataclass(frozen=True, eq=False)
 class Fields:
     """Fields on a grid, indexed [ix, iy]; point (ix, iy) lies at (`x[ix]`, `y[iy]`).
@@ -48,12 +49,15 @@ def coarse_grain(
     s0: ArrayLike = 1.0,
     width: float | None = None,
 ) -> Fields:
-    """Spread each particle as a Gaussian whose standard deviation is the grid spacing.
+    """Turn the particles of one frame into fields of density, momentum, nematic order and temperature.
 
-    The spacing is the one nearest to `width` that divides the box: by default l_s / 2, or more where that
-    would need over 2048 points along a side. Particle number and momentum are conserved to rounding.
-    What spreads past the edge of an open arena's box is mirrored back. `s0` is the speed of all particles,
-    or of each (N,).
+    `position` (N, 2) and `angle` (N,), in radians, are the particles of one frame. `box` is the periodic
+    box's side L, its sides (lx, ly), or an `Arena`. `s0` is the speed of all particles, or of each (N,).
+
+    Each particle is spread as a Gaussian whose standard deviation is the grid spacing. The spacing is the one
+    nearest to `width` that divides the box: by default `l_s` / 2, or more where that would need over 2048
+    points along a side. Particle number and momentum are conserved to rounding. What spreads past the edge of
+    an open arena's box is mirrored back.
     """
     edges = edges_of(box)
     points = laid_out(position, box, 0.0)[0]

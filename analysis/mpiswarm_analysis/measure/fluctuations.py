@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpiswarm import Frame, InputError
+from mpiswarm.bridge import brief
 from mpiswarm_analysis.io.streams import Stream
 from mpiswarm_analysis.io.workers import Workers
 from mpiswarm_analysis.measure.averages import frame_weights
@@ -23,6 +24,7 @@ _OVERHANG = 0.02
 _FEWEST_INSIDE = 4
 
 
+@brief()
 @dataclass(frozen=True, eq=False)
 class NumberFluctuations:
     """ΔN (`deviation`) against ⟨N⟩ (`mean`) for tilings of the box into `windows`, each of shape (K,).
@@ -44,9 +46,11 @@ class NumberFluctuations:
 def number_fluctuations(
     position: ArrayLike, box: Box, fit: tuple[float, float] | None = None
 ) -> NumberFluctuations:
-    """Count positions (N, 2) in windows that hold from 1 particle to N / 16 on average.
+    """Return how much the number of particles in a window varies with its mean, in one frame.
 
-    `fit` is the range of ⟨N⟩ that gives the exponent; by default, all of it.
+    `position` (N, 2) holds the particles. `box` is the periodic box's side L, its sides (lx, ly), or an
+    `Arena`. The windows hold from 1 particle to N / 16 on average. `fit` is the range of ⟨N⟩ that gives the
+    exponent; by default, all of it.
     """
     tilings = _Tilings(len(laid_out(position, box, 0.0)[0]), 1, box)
     return _fluctuations([(0.0, tilings.moments(position, box))], tilings.windows, fit)
@@ -55,7 +59,11 @@ def number_fluctuations(
 def mean_number_fluctuations(
     frames: Iterable[Frame], fit: tuple[float, float] | None = None, *, workers: Workers = 1
 ) -> NumberFluctuations:
-    """Return the fluctuations from the time mean of each frame's variances, taking one frame at a time."""
+    """Return the fluctuations from the time mean of each frame's variances, taking one frame at a time.
+
+    `frames` are such as `source.frames(start, stop)` gives. `fit` is as for `number_fluctuations`. `workers`
+    is the number of processes that share the frames.
+    """
     stream = Stream(frames)
     tilings = _Tilings(stream.n, len(frames) if isinstance(frames, Sized) else 1, stream.box)
     return _fluctuations(stream.clocked(partial(_frame_moments, tilings), workers), tilings.windows, fit)

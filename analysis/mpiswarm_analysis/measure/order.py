@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from mpiswarm import InputError, Observables
-from mpiswarm.bridge import cell_grid, checks
+from mpiswarm.bridge import brief, cell_grid, checks
 from mpiswarm_analysis.io.source import Source, in_window
 from mpiswarm_analysis.io.streams import box_of, clock_of, each_index
 from mpiswarm_analysis.io.workers import Workers
@@ -33,18 +33,27 @@ _ROWS_AT_ONCE = 1 << 20
 _MOST_COMPONENTS = 64
 
 
+@brief()
 @dataclass(frozen=True)
 class Floors:
-    """The mean order parameters of a random gas. A verdict of order must be made against them, not 0."""
+    """The mean order parameters of a random gas. A verdict of order must be made against them, not 0.
+
+    A finite number of random particles has a `polar_order`, `spatial_order` and `nematic_order` above 0 by
+    chance alone.
+    """
 
     polar_order: float
     spatial_order: float
     nematic_order: float
 
 
+@brief()
 @dataclass(frozen=True, eq=False)
 class OrderSeries:
     """Φ, Ψ and nematic order of `n` particles over time, each of shape (T,).
+
+    `polar_order` is Φ, `spatial_order` is Ψ, and `nematic_order` is |⟨exp(2iφ)⟩|, at each `time`. `floors`
+    are their values in a random gas.
 
     `others` holds what else the run recorded, such as "quartic" or "prey/polar_order", with NaN at a sample
     that lacks it. An array's components are "name.0", "name.1" and so on. Where particles come and go, `n`
@@ -64,9 +73,13 @@ class OrderSeries:
     clock: FloatArray | None = None
 
 
+@brief()
 @dataclass(frozen=True)
 class OrderSummary:
     """Time means over the samples from t = `start` to `stop`, and the fluctuations of Φ.
+
+    `polar_order`, `spatial_order` and `nematic_order` are each a `TimeMean`, and `floors` are their values in
+    a random gas. `susceptibility` is N (⟨Φ²⟩ - ⟨Φ⟩²), and `binder_cumulant` is 1 - ⟨Φ⁴⟩ / 3⟨Φ²⟩².
 
     `others` has the mean of each other observable, over those samples that have a finite value of it.
     """
@@ -84,6 +97,8 @@ class OrderSummary:
 
 def gas_floors(n: int, box: Box, l_s: float = 1.0) -> Floors:
     """Return the floors for `n` particles: √(π / 4N) for Φ and nematic order, and the exact mean of Ψ.
+
+    `box` is its side L or its sides (lx, ly), and `l_s` sets the size of Ψ's cells.
 
     In an `Arena` the gas fills only the cells that the arena covers, and the mean of Ψ is approximate.
     """
@@ -108,6 +123,8 @@ def order_series(source: Source, frames: Iterable[int] | None = None, *, workers
 
     Any other input, or a run opened with another l_s, is always measured. A frame is read a million rows at
     a time.
+
+    `source` comes from `open_input`. `workers` is the number of processes that share the frames.
     """
     box = box_of(source)
     if frames is None and (recorded := _recorded(source)):

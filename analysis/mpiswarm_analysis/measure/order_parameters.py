@@ -25,9 +25,10 @@ def nematic_order(angle: FloatArray) -> float:
 
 
 def spatial_order(position: FloatArray, box: float | tuple[float, float], l_s: float) -> float:
-    """Return Ψ = 1 - S / ln M for positions of shape (N, 2): 0 if spread evenly, 1 if all share a cell.
+    """Return the spatial order Ψ = 1 - S / ln M: 0 if the particles are spread evenly, 1 if all share a cell.
 
-    S = -Σ p ln p is the entropy of the particles' shares p in the M cells of `cell_grid`.
+    The `box`, which is L or (lx, ly), is cut into M cells whose sides are about `l_s`. S = -Σ p ln p is the
+    entropy of the shares p that these cells have of `position` (N, 2).
     """
     occupancy = Occupancy(box, l_s, _count(position))
     occupancy.add(position)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import pdtrik
 
 from mpiswarm import Frame, InputError
-from mpiswarm.bridge import cell_grid, checks
+from mpiswarm.bridge import brief, cell_grid, checks
 from mpiswarm_analysis.filaments.finding import FilamentCriteria, find_filaments
 from mpiswarm_analysis.io.streams import Stream, on_arrays
 from mpiswarm_analysis.io.workers import Workers
@@ -35,9 +35,14 @@ _BAND_ALIGNMENT = 0.7
 _GAS_QUANTILE, _CROWDING, _FEW_NEIGHBOURS = 0.999, 1.5, 4
 
 
+@brief()
 @dataclass(frozen=True)
 class PhaseNumbers:
     """The measurements behind a phase label.
+
+    `polar_order`, `spatial_order` and `nematic_order` are the order parameters, and `polar_floor` and
+    `spatial_floor` the first two in a random gas. `filament_fraction` is the share of the particles in
+    filaments. `band_contrast` and `band_share` are the `contrast` and `share` of `Bands`.
 
     `local_polar` and `local_nematic` are ⟨cos Δφ⟩ and ⟨cos 2Δφ⟩ between neighbours within l_s.
     `compression` is M^(Ψ - floor) for Ψ's M cells: by what factor the particles have shrunk the area that a
@@ -62,9 +67,13 @@ class PhaseNumbers:
     crowded_fraction: float = math.nan
 
 
+@brief()
 @dataclass(frozen=True)
 class Phase:
-    """One of `PHASES`, with the `reason` in words. `shares` is the part of the time that each label held."""
+    """One of `PHASES`, with the `reason` in words. `shares` is the part of the time that each label held.
+
+    `label` is the name of the state, and `numbers` are the measurements that decided it.
+    """
 
     label: str
     reason: str
@@ -79,7 +88,13 @@ def classify_phase(
     l_s: float = 1.0,
     criteria: FilamentCriteria | None = None,
 ) -> Phase:
-    """Label one frame of positions (N, 2) and headings (N,). docs/phases.md lists the rules."""
+    """Name the state of one frame: gas, flock, bands, moving cluster, clusters or filaments.
+
+    `position` (N, 2) and `angle` (N,), in radians, are the particles of one frame. `box` is the periodic
+    box's side L, its sides (lx, ly), or an `Arena`. `l_s` is the range of the interaction. `criteria` say
+    what counts as a filament; by default they follow from `l_s` and the density. docs/phases.md lists the
+    rules.
+    """
     points, edges = laid_out(position, box, checks.positive("l_s", l_s))
     headings = checked_angles(angle, len(points))
     floors = gas_floors(len(points), box, l_s)
@@ -116,7 +131,11 @@ def prevailing_phase(
     *,
     workers: Workers = 1,
 ) -> Phase:
-    """Return the label that holds for most of the time (the later one in a tie), with its mean numbers."""
+    """Return the label that holds for most of the time (the later one in a tie), with its mean numbers.
+
+    `frames` are such as `source.frames(start, stop)` gives, and `l_s` is by default their source's.
+    `criteria` are as for `classify_phase`. `workers` is the number of processes that share the frames.
+    """
     return majority(*phase_series(frames, l_s, criteria, workers))
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import fft, special
 
 from mpiswarm import Frame, InputError
-from mpiswarm.bridge import checks
+from mpiswarm.bridge import brief, checks
 from mpiswarm_analysis.io.streams import Stream
 from mpiswarm_analysis.io.workers import Workers
 from mpiswarm_analysis.measure.averages import RunningMean, frame_weights, ratio_of_means
@@ -26,6 +26,7 @@ _FALSE_ALARM = 1e-3
 _NAME = "the structure factor"
 
 
+@brief()
 @dataclass(frozen=True, eq=False)
 class StructureFactor:
     """S(k), which is 1 in a random gas.
@@ -53,7 +54,11 @@ class StructureFactor:
 def structure_factor(
     position: ArrayLike, box: Box, l_s: float = 1.0, k_max: float | None = None
 ) -> StructureFactor:
-    """Return S(k) of positions (N, 2) up to `k_max`: by default 2π / l_s, and at most 512 modes each way."""
+    """Return the structure factor S(k) of one frame, whose peak gives the wavelength of a pattern.
+
+    `position` (N, 2) holds the particles. `box` is the periodic box's side L, its sides (lx, ly), or an
+    `Arena`. The wavenumbers reach `k_max`: by default 2π / `l_s`, and at most 512 modes each way.
+    """
     require_periodic(box, _NAME)
     edges = edges_of(box)
     k_max = _k_max(edges, l_s, k_max)
@@ -63,7 +68,11 @@ def structure_factor(
 def mean_structure_factor(
     frames: Iterable[Frame], l_s: float | None = None, k_max: float | None = None, *, workers: Workers = 1
 ) -> StructureFactor:
-    """Return the time mean of S(k) over frames, which are taken one at a time."""
+    """Return the time mean of S(k) over frames, which are taken one at a time.
+
+    `frames` are such as `source.frames(start, stop)` gives, and `l_s` is by default their source's. `k_max`
+    is as for `structure_factor`. `workers` is the number of processes that share the frames.
+    """
     stream = Stream(frames, l_s)
     require_periodic(stream.box, _NAME)
     edges = edges_of(stream.box)

@@ -78,6 +78,9 @@ def measure_sweep(
 ) -> "pd.DataFrame":
     """Return one row for each point of a sweep: the varied keys, then the numbers of the command's `--json`.
 
+    `sweep` is a `Sweep` or its directory. Each point is measured from t = `start` to `stop`, in `every` so
+    many frames, or in the one `frame` of that index. Without these, the default is the command's.
+
     `measurement` is a command's name, such as "order" or "structure". `options` are that command's own, such
     as `k_max`, `criteria` or `species`. Nested names are joined by dots, as in "errors.polar_order". The last
     columns are `point`, `state` and `error`; a point that could not be measured has NaN for its numbers. If

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
+from mpiswarm.bridge import brief
 from mpiswarm_analysis.space.arrays import FloatArray
 
 # In a gas every size has the same cumulant, so the curves cross by chance at every other value.
@@ -28,12 +29,15 @@ class Noisy(NamedTuple):
         return Noisy(x, self.y @ weights, self.draws @ weights, self.margin @ weights)
 
 
+@brief()
 @dataclass(frozen=True)
 class Crossing:
     """The `value` of the parameter at which the Binder cumulants of two `sizes` cross, and their `height`.
 
     `between` holds the nearest values on either side at which the two clearly differ. The errors are
     statistical, and take the curves for straight between their points.
+
+    `value_error` and `height_error` are those errors.
     """
 
     sizes: tuple[str, str]
@@ -44,9 +48,13 @@ class Crossing:
     between: tuple[float, float]
 
 
+@brief()
 @dataclass(frozen=True)
 class Extremum:
-    """The `height` of a curve's most extreme point, and the vertex `value` of a parabola through it."""
+    """The `height` of a curve's most extreme point, and the vertex `value` of a parabola through it.
+
+    `value_error` and `height_error` are their standard errors.
+    """
 
     value: float
     value_error: float

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mpiswarm import InputError
-from mpiswarm.bridge import as_text, checks, identity, scheduled_keys, schedules_of
+from mpiswarm.bridge import as_text, brief, checks, identity, scheduled_keys, schedules_of
 from mpiswarm.sweep import Sweep
 from mpiswarm_analysis.io.output import PathLike
 from mpiswarm_analysis.io.workers import Workers
@@ -30,6 +30,7 @@ def _empty() -> FloatArray:
     return np.empty(0)
 
 
+@brief()
 @dataclass(frozen=True, eq=False)
 class Loop:
     """The mean of the `cycles` of all runs that share the `varied` values, and differ only in their seed.
@@ -38,6 +39,8 @@ class Loop:
     is ∫ (down - up) d(value), with the sign that makes a lag positive, and `areas` has it for each cycle.
     `error_from` is "cycles" for the scatter between them, and "noise" for the fast noise of a single one.
     `left_out` says why a run gave no cycle, or fewer than it will.
+
+    `area_error`, `up_error` and `down_error` are standard errors. The last two need two cycles, or are NaN.
     """
 
     varied: Mapping[str, Any]
@@ -59,9 +62,13 @@ class Loop:
         return {k: v if isinstance(v, str | int | float) else as_text(v) for k, v in self.varied.items()}
 
 
+@brief()
 @dataclass(frozen=True, eq=False)
 class Hysteresis:
-    """The `loops` of an `observable` against a `parameter`: one for each choice of a sweep's other keys."""
+    """The `loops` of an `observable` against a `parameter`: one for each choice of a sweep's other keys.
+
+    `species` is the one that was measured, or None for all particles.
+    """
 
     parameter: str
     observable: str
@@ -95,6 +102,9 @@ def measure_hysteresis(
 
     `parameter` is a scheduled key, needed only if several go up and down. `observable` is an order parameter
     or anything else that the runs recorded. A steady ramp is cut into `bins`; a staircase keeps its steps.
+
+    `runs` is a run file, a `Sweep` or its directory. `species` restricts the observable to one species, and
+    `workers` processes share the runs.
     """
     bins = checks.whole("--bins", bins, 2, _MOST_BINS)
     start = 0.0 if start is None else checks.non_negative("--from", start)

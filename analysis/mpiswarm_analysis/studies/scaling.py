@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpiswarm import InputError
+from mpiswarm.bridge import brief
 from mpiswarm.sweep import Sweep, open_sweep
 from mpiswarm_analysis.io.output import PathLike
 from mpiswarm_analysis.io.workers import Workers
@@ -27,9 +28,15 @@ _MEASURED = [name + part for name in QUANTITIES for part in ("", "_error")]
 _MARKS = ("runs", "independent_samples", "drifting", "state")
 
 
+@brief()
 @dataclass(frozen=True, eq=False)
 class SizeCurve:
     """The results for one `size` at each `value` (K,) of the parameter, pooled over `runs` seeds.
+
+    `n` (K,) is the number of particles, and `box` (K, 2) the sides. `mean` is the observable's time mean,
+    `susceptibility` is N times its variance, and `binder_cumulant` is 1 - ⟨Φ⁴⟩ / 3⟨Φ²⟩² of it. Their standard
+    errors are `mean_error`, `susceptibility_error` and `binder_cumulant_error`, which may be too small where
+    the series is `drifting`, or has few `independent_samples`.
 
     `state` is "finished" where a finished run gave the numbers. Elsewhere it is that of the runs, and the
     numbers are preliminary or NaN. `minimum` is that of the Binder cumulant, and `peak` that of the
@@ -54,9 +61,12 @@ class SizeCurve:
     state: tuple[str, ...] = field(repr=False)
 
 
+@brief()
 @dataclass(frozen=True, eq=False)
 class Scaling:
     """The curves of all `sizes`, smallest first, and the `crossings` of each Binder cumulant with the next.
+
+    `observable` was measured against the key `parameter`, for one `species` or, with None, for all particles.
 
     `no_crossing` has a sentence for each pair of sizes that has none.
     """
@@ -93,6 +103,9 @@ def measure_scaling(
 
     Means run from t = `start` to `stop`; without a `start`, over the second half of each run. `only` fixes
     any other varied keys, as in `{"system.initial": "ordered"}`. The same input gives the same errors.
+
+    `sweeps` are each a `Sweep` or its directory. `observable` is an order parameter or anything else that the
+    runs recorded, and `species` restricts it to one species. `workers` processes share the runs.
     """
     given = [sweeps] if isinstance(sweeps, str | os.PathLike | Sweep) else list(sweeps)
     if not given:

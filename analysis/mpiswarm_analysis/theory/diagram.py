@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpiswarm import Config, InputError
+from mpiswarm.bridge import brief
+from mpiswarm_analysis.io import output
 from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory.fastest import Search
 from mpiswarm_analysis.theory.hydrodynamic import Hydrodynamics
@@ -27,6 +29,7 @@ _BISECTIONS = 3
 _BATCH = 8
 
 
+@brief()
 @dataclass(frozen=True)
 class Point:
     """Both theories at one point. The kinetic entries are those of the fastest `Mode`.
@@ -53,9 +56,15 @@ class Point:
     rotation: float = np.nan
 
 
+@brief()
 @dataclass(frozen=True, eq=False)
 class PhaseDiagram:
-    """`points[j][i]` belongs to (plane.x[i], plane.y[j]). `boundary` parts stable from unstable points."""
+    """The stability of the homogeneous state over a `plane` of two parameters.
+
+    `points[j][i]` holds both theories' results at (`plane.x[i]`, `plane.y[j]`), and `field` gives one of
+    those results as an array. `boundary` has the lines that part the kinetic theory's stable points from its
+    unstable ones. If `in_box` is true, only the waves that fit the box were counted.
+    """
 
     plane: Plane
     points: tuple[tuple[Point, ...], ...]
@@ -80,9 +89,14 @@ def phase_diagram(
     *,
     in_box: bool = False,
     workers: int = 1,
-    progress: Progress = lambda items, label, total: items,
+    progress: Progress = output.progress,
 ) -> PhaseDiagram:
     """Return the stability at every pair of values, and the kinetic boundary to 1/16 of a cell.
+
+    `x` and `y` are each a key and its values, such as `("model.mu_a", np.linspace(-1, 1, 21))`. `config`
+    gives all other values. `workers` processes share the points. `progress` is called with an iterable, its
+    name and its length, and returns an iterable of the same items; by default it shows progress as the
+    measurements do.
 
     With `in_box`, only the wavevectors that fit the box count, for a flock that heads along x.
     """

@@ -124,6 +124,9 @@ def fastest_mode(config: Config, *, state: State = "auto") -> Mode:
     """Return the fastest mode of the infinite system, over all wavenumbers and directions.
 
     In a stable state it is the conserved density: k = 0, a growth rate of 0, and `unstable` false.
+
+    `config` gives the model and the density. `state` is the homogeneous state that is perturbed: "auto" takes
+    the ordered one where there is one, and "disordered" the gas.
     """
     return Search(perturbed(medium_of(config), state)).fastest()
 
@@ -133,6 +136,9 @@ def fastest_box_mode(config: Config, heading: float = 0.0, *, state: State = "au
     """Return the fastest mode among the k ≠ 0 that fit the box; in a stable box, the slowest to decay.
 
     `heading` is the angle between the flock and the box's x axis. It does not matter in a disordered state.
+
+    `config` gives the model, the density and the box. `state` is the homogeneous state that is perturbed:
+    "auto" takes the ordered one where there is one, and "disordered" the gas.
     """
     search = Search(perturbed(medium_of(config), state))
     return search.fastest_in(config.system.edges, checks.number("heading", heading))

@@ -9,11 +9,13 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.special import i0e, i1e
 
+from mpiswarm.bridge import brief
 from mpiswarm_analysis.space.arrays import FloatArray
 
 CRITICAL_KAPPA = 2.0
 
 
+@brief()
 @dataclass(frozen=True)
 class SpeciesOrder:
     """One species in a homogeneous state. `heading` is its angle to the whole, or NaN if it has none."""
@@ -24,11 +26,14 @@ class SpeciesOrder:
     heading: float
 
 
+@brief("kappa", "polar_order", "nematic_order", "symmetry")
 @dataclass(frozen=True)
 class MeanField:
     """The homogeneous state that is stable against homogeneous perturbations.
 
     Polar order grows out of disorder where `kappa` is above 2.
+
+    `polar_order` is the Φ that infinitely many particles would have in this state.
     """
 
     kappa: float

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from mpiswarm import Config
-from mpiswarm.bridge import checks
+from mpiswarm.bridge import brief, checks
 from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory.homogeneous import CRITICAL_KAPPA, polar_order_at
 from mpiswarm_analysis.theory.medium import ComplexArray, Medium
@@ -35,6 +35,7 @@ def kappa_bound(error: float = 0.05) -> float:
     return float(brentq(lambda x: 1 - hydrodynamic_polar_order(x) / polar_order_at(x) - error, 2 + 1e-6, 1e9))
 
 
+@brief()
 @dataclass(frozen=True)
 class HydrodynamicVerdict:
     """The stability of the homogeneous state according to the hydrodynamic equations.
@@ -54,9 +55,14 @@ class HydrodynamicVerdict:
     reasons: tuple[str, ...]
 
 
+@brief()
 @dataclass(frozen=True)
 class Hydrodynamics:
-    """The moments ξ of the force, and all that follows from them at the mean density."""
+    """The coefficients of the Toner-Tu equations, for the speed `s0` and the mean `density`.
+
+    They follow from five moments. `xi_1` measures alignment, `xi_2` the core's repulsion, `xi_3` attraction,
+    and `xi_4` alignment at a distance. `xi_5` is the rotational diffusion. docs/theory.md has the equations.
+    """
 
     s0: float
     density: float
@@ -220,5 +226,8 @@ def fastest_first(matrices: ComplexArray) -> ComplexArray:
 
 
 def hydrodynamics(config: Config, *, large_system: bool = False) -> Hydrodynamics:
-    """Return the hydrodynamic theory of a configuration, or its limit for a force of no range."""
+    """Return the hydrodynamic theory of a configuration, or its limit for a force of no range.
+
+    `config` must have the paper's selective law. `large_system` takes that limit, in which ξ2 = ξ3 = ξ4 = 0.
+    """
     return Hydrodynamics.of(Medium.of(config), large_system)

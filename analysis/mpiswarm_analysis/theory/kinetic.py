@@ -74,21 +74,35 @@ def checked_wavenumber(medium: Medium | Mixture, k: float) -> float:
 
 @one_thread()
 def kinetic_mode(config: Config, k: float, angle: float = 0.0, *, state: State = "auto") -> Mode:
-    """Return the fastest mode at the wavenumber `k`, at `angle` radians to the mean heading."""
+    """Return the fastest mode at the wavenumber `k`, at `angle` radians to the mean heading.
+
+    `config` gives the model and the density. `state` is the homogeneous state that is perturbed: "auto" takes
+    the ordered one where there is one, and "disordered" the gas.
+    """
     medium = medium_of(config)
     return perturbed(medium, state).mode(checked_wavenumber(medium, k), checks.number("angle", angle))
 
 
 @one_thread()
 def spectrum(config: Config, k: float, angle: float = 0.0, *, state: State = "auto") -> Spectrum:
-    """Return all eigenvalues and eigenvectors at one wavevector."""
+    """Return all eigenvalues and eigenvectors at one wavevector.
+
+    `config` gives the model and the density. `k` is the wavenumber, and `angle` is in radians between the
+    wavevector and the mean heading. `state` is the homogeneous state that is perturbed: "auto" takes the
+    ordered one where there is one, and "disordered" the gas.
+    """
     medium = medium_of(config)
     return perturbed(medium, state).spectrum(checked_wavenumber(medium, k), checks.number("angle", angle))
 
 
 @one_thread()
 def dispersion(config: Config, k: ArrayLike, angle: ArrayLike = 0.0, *, state: State = "auto") -> Dispersion:
-    """Return the leading eigenvalue, to 1e-6, at every pair of a wavenumber and an angle."""
+    """Return the leading eigenvalue, to 1e-6, at every pair of a wavenumber and an angle.
+
+    `config` gives the model and the density. `k` has the wavenumbers, and `angle` the radians between the
+    wavevector and the mean heading; each is one number or a list. `state` is the homogeneous state that is
+    perturbed: "auto" takes the ordered one where there is one, and "disordered" the gas.
+    """
     medium = medium_of(config)
     wavenumbers = np.array([checked_wavenumber(medium, value) for value in np.ravel(k)])
     angles = np.array(checks.numbers("angle", np.ravel(angle)))
@@ -101,7 +115,10 @@ def dispersion(config: Config, k: ArrayLike, angle: ArrayLike = 0.0, *, state: S
 
 
 def force_matrix(config: Config, k: float, angle: float = 0.0, *, truncation: int = 50) -> ComplexArray:
-    """Return the paper's K[p, n] for p, n = -truncation..truncation, with k at `angle` to the x axis."""
+    """Return the paper's K[p, n] for p, n = -truncation..truncation, with k at `angle` to the x axis.
+
+    `config` gives the model and the density. The matrix has 2 `truncation` + 1 rows and columns.
+    """
     medium = Medium.of(config)
     size = checks.whole("truncation", truncation, 2, MAX_TRUNCATION)
     phase = np.exp(1j * checks.number("angle", angle) * np.arange(-size, size + 1))

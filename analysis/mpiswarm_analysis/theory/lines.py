@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpiswarm import Config, InputError
+from mpiswarm.bridge import brief
 from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory.hydrodynamic import TRANSPORT, Hydrodynamics
 from mpiswarm_analysis.theory.medium import Medium, beyond_the_paper
@@ -17,6 +18,7 @@ _FIELDS = (*TRANSPORT, "kappa", "band_criterion")
 _POINTS_OF_ANY_LAW = 31
 
 
+@brief()
 @dataclass(frozen=True, eq=False)
 class CriticalLines:
     """The hydrodynamic theory on a fine plane.
@@ -57,7 +59,11 @@ def line_fields(medium: Medium | Mixture) -> dict[str, float]:
 
 
 def critical_lines(config: Config, x: Axis, y: Axis, *, points: int = 101) -> CriticalLines:
-    """Return the critical lines over the region that two axes span, traced on `points` values a side."""
+    """Return the critical lines over the region that two axes span, traced on `points` values a side.
+
+    `x` and `y` are each a key and its values, such as `("model.mu_a", np.linspace(-1, 1, 21))`. `config`
+    gives all other values.
+    """
     plane = Plane.of(config, x, y)
     plane = plane.refined(min(points, _POINTS_OF_ANY_LAW) if beyond_the_paper(plane.config) else points)
     table = np.full((len(_FIELDS), len(plane.y), len(plane.x)), np.nan)
@@ -70,6 +76,7 @@ def critical_lines(config: Config, x: Axis, y: Axis, *, points: int = 101) -> Cr
     return CriticalLines(plane, dict(zip(_FIELDS, table, strict=True)))
 
 
+@brief()
 @dataclass(frozen=True)
 class Landmarks:
     """Closed forms in the plane of constant mu_a and mu_m, with Δ = mu_m - mu_a and Σ = mu_m + mu_a.
@@ -97,7 +104,10 @@ class Landmarks:
 
 
 def landmarks(config: Config) -> Landmarks:
-    """Return the closed forms. They hold for constant mu_a and mu_m, whatever the configuration's are."""
+    """Return the closed forms of the hydrodynamic critical lines, for the other values of `config`.
+
+    They hold for constant mu_a and mu_m, whatever the configuration's are.
+    """
     medium = Medium.of(config)
     if medium.model.l_c == medium.model.l_s:
         raise InputError("mu_a and mu_m have no effect where l_c = l_s; lower model.l_c")

@@ -8,7 +8,7 @@ from typing import Literal, Protocol
 import numpy as np
 from scipy.linalg import eig, solve_triangular
 
-from mpiswarm.bridge import checks
+from mpiswarm.bridge import brief, checks
 from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory.medium import ComplexArray, Medium
 from mpiswarm_analysis.theory.mixture import Mixture
@@ -24,6 +24,7 @@ MAX_WAVENUMBER = 500.0
 TOLERANCE = 1e-9
 
 
+@brief()
 @dataclass(frozen=True, kw_only=True)
 class Mode:
     """A perturbation ∝ exp(σ t - i k·r), with σ = growth_rate ± i frequency.
@@ -34,6 +35,9 @@ class Mode:
     "higher-order". On a rotating state, σ is a Floquet exponent. Only the fastest mode of an unstable
     state has a `band`: "long-wave" if unstable waves reach from it down to k → 0, else "finite-wavelength".
     `unstable` says whether the growth rate is above 0 by more than rounding.
+
+    `truncation` is the highest angular harmonic that was kept. If the result has not `converged` by then, the
+    noise is too weak for the forces.
     """
 
     k: float
@@ -53,6 +57,7 @@ class Mode:
         return 2 * math.pi / self.k if self.k else math.inf
 
 
+@brief()
 @dataclass(frozen=True, eq=False)
 class Spectrum:
     """All modes at one wavevector, the fastest first. `converged` speaks of that one.
@@ -69,9 +74,14 @@ class Spectrum:
     converged: bool
 
 
+@brief()
 @dataclass(frozen=True, eq=False)
 class Dispersion:
-    """The leading eigenvalue on a grid: `growth_rate` and `frequency` are (len(k), len(angle))."""
+    """The leading eigenvalue on a grid: `growth_rate` and `frequency` are (len(k), len(angle)).
+
+    `truncation` is the highest angular harmonic that was kept. If the result has not `converged` by then, the
+    noise is too weak for the forces.
+    """
 
     k: FloatArray
     angle: FloatArray

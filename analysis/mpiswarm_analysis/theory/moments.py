@@ -18,7 +18,11 @@ from mpiswarm_analysis.theory.modes import State
 def three_field_rates(
     theory: Hydrodynamics, rho: FloatArray, f1: ComplexArray, f2: ComplexArray, box: tuple[float, float]
 ) -> tuple[FloatArray, ComplexArray, ComplexArray]:
-    """Return the time derivatives of fields of shape (nx, ny) on a periodic grid, by spectral derivatives."""
+    """Return the time derivatives of fields of shape (nx, ny) on a periodic grid, by spectral derivatives.
+
+    `rho` is the density ρ, `f1` is ρ⟨exp(iφ)⟩ and `f2` is ρ⟨exp(2iφ)⟩. `theory` comes from `hydrodynamics`,
+    and `box` is (lx, ly).
+    """
     kx, ky = (2 * math.pi * np.fft.fftfreq(n, side / n) for n, side in zip(rho.shape, box, strict=True))
     d, d_bar = (1j * kx[:, None] - ky) / 2, (1j * kx[:, None] + ky) / 2
 
@@ -49,7 +53,12 @@ def three_field_rates(
 def three_field_eigenvalues(
     theory: Hydrodynamics, k: ArrayLike, angle: ArrayLike = 0.0, *, state: State = "auto"
 ) -> ComplexArray:
-    """Return the five σ of the linearised equations, the fastest first, as `Hydrodynamics.eigenvalues`."""
+    """Return the five σ of the linearised equations, the fastest first, as `Hydrodynamics.eigenvalues`.
+
+    `theory` comes from `hydrodynamics`. `k` is the wavenumber, and `angle` is in radians between the
+    wavevector and the mean heading. `state` is the homogeneous state that is perturbed: "auto" takes the
+    ordered one where there is one, and "disordered" the gas.
+    """
     k, angle = np.broadcast_arrays(np.asarray(k, dtype=np.float64), np.asarray(angle, dtype=np.float64))
     s0, xi_1, xi_2, xi_3, xi_4, xi_5 = _constants(theory)
     rho = theory.density
@@ -76,7 +85,10 @@ def three_field_eigenvalues(
 
 
 def temperature_tensor(rho: ArrayLike, f1: ArrayLike, f2: ArrayLike) -> FloatArray:
-    """Return the covariance of (cos φ, sin φ), shape (..., 2, 2), from the three fields."""
+    """Return the covariance of (cos φ, sin φ), shape (..., 2, 2), from the three fields.
+
+    `rho` is the density ρ, `f1` is ρ⟨exp(iφ)⟩ and `f2` is ρ⟨exp(2iφ)⟩, all of one shape.
+    """
     polar, nematic = np.divide(f1, rho), np.divide(f2, rho)
     excess = (nematic - polar**2) / 2
     mean = (1 - np.abs(polar) ** 2) / 2

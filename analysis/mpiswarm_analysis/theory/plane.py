@@ -9,7 +9,7 @@ from contourpy import contour_generator
 from numpy.typing import ArrayLike
 
 from mpiswarm import Config, InputError, override
-from mpiswarm.bridge import checks, law_of, resolve, stated
+from mpiswarm.bridge import brief, checks, law_of, resolve, stated
 from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory.medium import Medium, beyond_the_paper, check_steady
 from mpiswarm_analysis.theory.mixture import Mixture
@@ -39,6 +39,7 @@ def parameters_of(config: Config) -> tuple[str, ...]:
     return (*keys, *(f"{key}.{name}.{other}" for key in by_pair for name in species for other in species))
 
 
+@brief("x_key", "y_key", "x", "y")
 @dataclass(frozen=True, eq=False)
 class Plane:
     """A grid of two parameters, each with rising values. Arrays over it have the shape (len(y), len(x))."""

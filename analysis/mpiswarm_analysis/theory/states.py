@@ -9,6 +9,7 @@ from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
 from mpiswarm import Config
+from mpiswarm.bridge import brief
 from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory.hierarchy import Hierarchy, Steady
 from mpiswarm_analysis.theory.homogeneous import CRITICAL_KAPPA, MeanField, SpeciesOrder, polar_order_at
@@ -27,6 +28,7 @@ class NoSteadyState(OutsideTheory):
     """Disorder gives way to an order that never settles, so there is no ordered state to perturb."""
 
 
+@brief("kappa", "polar_order", "nematic_order", "symmetry", "rotation")
 @dataclass(frozen=True)
 class AnyMeanField(MeanField):
     """The state of a `mixture`. Unless a `turn` sets a direction, its mean heading or axis is along x."""
@@ -100,7 +102,11 @@ def _total(mixture: Mixture, harmonic: ComplexArray) -> float:
 
 @one_thread()
 def mean_field(config: Config) -> MeanField:
-    """Return κ, Φ and the distribution of headings that mean-field theory gives for a configuration."""
+    """Return κ, Φ and the distribution of headings that mean-field theory gives for a configuration.
+
+    `config` gives the model and the density. Mean field takes the particles to be spread evenly, and
+    uncorrelated.
+    """
     return state_of(medium_of(config))
 
 

@@ -34,6 +34,8 @@ def read_table(path: str | os.PathLike[str], box: float | tuple[float, float]) -
     A header names the columns x, y and phi, in any order and letter case, and may name `species`; other
     columns are ignored. phi is in radians unless the header says `phi_deg`. What is broken or ambiguous
     raises InputError, as do rows of several times. Rows that spread wider than the box give a warning.
+
+    `path` names a text file, such as a CSV file. docs/tables.md lists the forms that it may take.
     """
     path = Path(path)
     sides = np.ravel(box).tolist()
