@@ -34,7 +34,7 @@ def set_print_sizes(figure: Figure) -> None:
     for text in figure.findobj(Text):
         text.set_fontsize(LABEL_POINTS if float(text.get_fontsize()) > LABEL_POINTS else SMALL_POINTS)
     for ax in with_insets(figure.axes):
-        ax.tick_params(which="both", labelsize=SMALL_POINTS, pad=2.5)
+        ax.tick_params(which="both", labelsize=SMALL_POINTS)
         ax.xaxis.labelpad = ax.yaxis.labelpad = 2.5
 
 
@@ -136,7 +136,7 @@ def _covers(box: Bbox, ax: Axes) -> bool:
 
 
 def repacked(legend: Legend, room: float) -> AnchoredOffsetbox:
-    """Take a legend off its axes, and return its entries in as many columns as fit into `room`."""
+    """Hide a legend, and return its entries in as many columns as fit into `room`."""
     figure: Any = legend.figure
     whole: Any = legend.get_children()[0]
     title, table = whole.get_children()
@@ -144,7 +144,7 @@ def repacked(legend: Legend, room: float) -> AnchoredOffsetbox:
     handle = 3.2 * SMALL_POINTS * figure.dpi / 72
     for text in legend.get_texts():
         Wrapper().wrap(text, room - handle)
-    legend.remove()
+    legend.set(visible=False, in_layout=False)
     for rows in range(1, len(entries) + 1):
         columns: list[Any] = [
             VPacker(pad=0, sep=2, align="baseline", children=entries[k * rows : (k + 1) * rows])

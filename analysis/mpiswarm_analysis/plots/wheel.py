@@ -43,8 +43,9 @@ def draw_wheel(ax: Axes, label: str = "heading", harmonic: int = 1) -> None:
     colours = direction_colours(harmonic * np.radians(middles))
     wheel.add_artist(PatchCollection(sectors, facecolors=colours, edgecolors="face", linewidths=0.3))
     for x, y in _RADIUS * np.array([[1, 0], [0, 1], [-1, 0], [0, -1]]):
-        shape = (0.52 * x, 0.52 * y, 0.42 * x, 0.42 * y)
-        wheel.add_artist(FancyArrow(*shape, 0.9, True, head_width=3, head_length=3, color="white", lw=0))
+        arrow = FancyArrow(0.52 * x, 0.52 * y, 0.22 * x, 0.22 * y, width=0.9, head_width=3, head_length=3)
+        arrow.set(color="white", linewidth=0)
+        wheel.add_artist(arrow)
     caption = TextArea(label, textprops={"fontsize": 8, "multialignment": "center"})
     key = AnchoredOffsetbox(
         "upper left",
