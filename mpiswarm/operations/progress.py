@@ -12,6 +12,7 @@ from contextvars import ContextVar
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
+from weakref import WeakSet
 
 STYLES = ("auto", "bar", "lines", "none")
 _FIRST_LINE_SECONDS, _LINE_SECONDS = 2.0, 60.0
@@ -19,6 +20,7 @@ _LAUNCHERS = ("mpiexec", "mpirun", "prterun", "orterun")
 _NOTEBOOK_COLUMNS = 100
 _FORWARDING_SECONDS = 1.0
 _LAYOUT = "{percentage:3.0f}% |{bar:16}| {remaining} left  {desc}"
+_BARS: "WeakSet[Any]" = WeakSet()
 _SWEEP: "ContextVar[SweepProgress | None]" = ContextVar("sweep", default=None)
 
 
@@ -127,9 +129,11 @@ def new_bar(**options: Any) -> Any:
 
     tqdm.monitor_interval = 0  # no thread
     if in_notebook():
-        # A cell cannot move its cursor up. So nested bars take turns on one line, which each fills.
-        options |= {"position": 0, "ncols": _NOTEBOOK_COLUMNS}
-    return tqdm(mininterval=0.2, file=sys.stderr, **options)
+        # A cell cannot move its cursor up. So nested bars take turns on one line, where the outermost stays.
+        outermost = all(other.disable for other in _BARS)
+        options |= {"position": 0, "ncols": _NOTEBOOK_COLUMNS, "leave": outermost}
+    _BARS.add(bar := tqdm(mininterval=0.2, file=sys.stderr, **options))
+    return bar
 
 
 def _bar(done: int, total: int, text: str) -> Any:

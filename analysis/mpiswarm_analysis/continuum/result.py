@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 
 from mpiswarm import Config, InputError
-from mpiswarm.bridge import from_dict
+from mpiswarm.bridge import brief, from_dict
 from mpiswarm_analysis.continuum.grid import Box, Grid, circle, circle_basis, to_points
 from mpiswarm_analysis.space.arrays import FloatArray
 
@@ -38,6 +38,7 @@ class FieldFrame:
         return f"<FieldFrame: {' x '.join(map(str, self.density.shape))} points, t = {self.time:g}>"
 
 
+@brief()
 @dataclass(frozen=True, eq=False)
 class FieldSeries:
     """The order parameters and the peak density, at the first step after each `output.observe_every`."""

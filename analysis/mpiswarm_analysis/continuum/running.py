@@ -2,7 +2,6 @@
 
 import math
 import secrets
-import sys
 import time
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,7 +11,15 @@ from pathlib import Path
 from typing import Any
 
 from mpiswarm import Config, InputError, override
-from mpiswarm.bridge import GENERATED_STARTS, PHYSICS_KEYS, StopRequest, checks, differences
+from mpiswarm.bridge import (
+    GENERATED_STARTS,
+    PHYSICS_KEYS,
+    StopRequest,
+    checks,
+    differences,
+    new_bar,
+    shows_bars,
+)
 from mpiswarm_analysis.continuum.grid import FEWEST_ANGLES, Grid
 from mpiswarm_analysis.continuum.recording import Recording, prepare_folder, read_checkpoint
 from mpiswarm_analysis.continuum.resolution import check_memory, memory_limit, missed_wave, tails
@@ -225,20 +232,19 @@ def _next_multiple(after: float, interval: float, end: float) -> float:
 
 @contextmanager
 def _bar(solver: Solver, shown: bool) -> Iterator[Any]:
-    """Give a function that shows the progress: a bar on a terminal, and a line now and then in a log."""
-    from tqdm import tqdm
-
+    """Give a function that shows the progress: a bar on a terminal or in a notebook, and lines in a log."""
     end, began = solver.problem.config.run.t_end, time.monotonic()
-    terminal, due = shown and sys.stderr is not None and sys.stderr.isatty(), began + _LOG_SECONDS
+    terminal, due = shown and shows_bars(), began + _LOG_SECONDS
     layout = "{desc} {percentage:3.0f}%|{bar}| t = {n:.4g} of {total:g} [{elapsed}<{remaining}]"
     options: dict[str, Any] = {"bar_format": layout, "delay": 1.0, "leave": False, "miniters": 0}
-    with tqdm(total=end, initial=solver.time, disable=not terminal, **options) as bar:
+    with new_bar(total=end, initial=solver.time, disable=not terminal, **options) as bar:
 
         def show() -> None:
             nonlocal due
             if terminal:
                 bar.set_description_str(f"grid {solver.grid}", refresh=False)
-                bar.update(solver.time - bar.n)
+                bar.n = solver.time
+                bar.update(0)
             elif shown and (now := time.monotonic()) >= due:
                 note(f"evolve: t = {solver.time:.5g} of {end:g}, grid {solver.grid}, {solver.steps} steps")
                 due = now + max(_LOG_SECONDS, (now - began) / 10)
