@@ -94,9 +94,9 @@ def drawable(frame: FieldFrame) -> Fields:
 
 
 def _top(frame: FieldFrame, name: str) -> float:
-    """Return the largest magnitude, but not so small a one that rounding would show as a pattern."""
+    """Return the largest magnitude, but not so small that rounding shows, or that an even density is black."""
     largest = float(np.linalg.norm(np.atleast_3d(getattr(frame, name)), axis=2).max())
-    return max(largest, 1e-6 * float(frame.density.mean()))
+    return max(largest, (2 if name == "density" else 1e-6) * float(frame.density.mean()))
 
 
 def _title(result: Evolution, frame: FieldFrame) -> str:

@@ -50,7 +50,7 @@ def plot_turning_maps(maps: TurningMaps) -> Figure:
         else:
             ax.plot(0, 0, marker="^", color="black", markersize=6, label=UNLISTED)
             ax.set(xlabel="to the right", ylabel="ahead")
-    draw_colour_bar(panels[-1], image, "mean rate of turning to the left", extend="both")
+    draw_colour_bar(panels[-1], image, "left turn rate", extend="both")
     return figure
 
 

@@ -79,7 +79,7 @@ class Wrapper:
             self.wrap(title, centred if title is ax.title else max(box.width - taken, box.width / 3))
         self.wrap(ax.xaxis.label, centred)
         for inner in with_insets([ax]):
-            self.wrap(inner.yaxis.label, 1.1 * box.height)
+            self.wrap(inner.yaxis.label, box.height)
 
 
 def separate_ticks(ax: Axes) -> None:

@@ -9,7 +9,7 @@ from matplotlib.collections import EllipseCollection
 from matplotlib.colors import to_rgb
 
 from mpiswarm import Frame
-from mpiswarm_analysis.io.frames import ObservedFrame
+from mpiswarm_analysis.io.frames import observed
 from mpiswarm_analysis.io.streams import origin_of
 from mpiswarm_analysis.plots.canvas import Region
 from mpiswarm_analysis.plots.style import COLOURS, figure_of, palette
@@ -81,8 +81,7 @@ def _draw_particles(
 def list_particles(ax: Axes, frame: Frame, shown: np.ndarray, **more: np.ndarray) -> None:
     """Put the particles `shown` into the figure's table, with `more` columns of one value a particle."""
     x, y = (frame.position[shown] + origin_of(frame)).T
-    ids = frame.id[shown] if isinstance(frame, ObservedFrame) else shown
-    columns = {"id": ids, "x": x, "y": y, "phi": frame.angle[shown]}
+    columns = {"id": observed(frame).id[shown], "x": x, "y": y, "phi": frame.angle[shown]}
     if frame.species is not None:
         columns["species"] = np.array(frame.species_names, object)[frame.species[shown]]
     tabulate(ax, "particles", columns | {name: values[shown] for name, values in more.items()})

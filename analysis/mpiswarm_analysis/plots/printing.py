@@ -26,7 +26,7 @@ WIDTHS = {"column": 8.6, "page": 17.8}
 _NARROWEST, _WIDEST = 4.0, 100.0
 # Lengths in the layout are pixels, at a resolution where hinting no longer changes the length of a text.
 _DPI = 400
-_PAGE_HEIGHT, _GAP, _EDGE = 9.0 * _DPI, 0.08 * _DPI, 0.03 * _DPI
+_PAGE_HEIGHT, _GAP, _EDGE = 9.0 * _DPI, 0.1 * _DPI, 0.03 * _DPI
 _GOOD_CELL, _LEAST_CELL, _LEAST_SIDE, _LEAST_HEIGHT = 2.1 * _DPI, 1.5 * _DPI, 0.2 * _DPI, 0.75 * _DPI
 _PASSES = 3
 

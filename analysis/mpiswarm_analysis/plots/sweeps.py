@@ -27,13 +27,15 @@ def plot_points(points: list[MeasuredPoint]) -> Axes:
     curves = defaultdict(list)
     for group in [[point] for point in points] if across == SEED else replica_groups(points):
         best = max(group, key=lambda point: (bool(point.values), point.state == "finished"))
-        curves[", ".join(f"{key} = {best.keys[key]}" for key in others)].append(best)
+        curves[", ".join(f"{axis_label(key)} = {literal(str(best.keys[key]))}" for key in others)].append(
+            best
+        )
     columns = min(3, len(headline)) if len(headline) != 4 else 2
     rows = math.ceil(len(headline) / columns)
     figure, panels = new_figure(rows, columns, size=(3.6 * columns + 0.3, 2.8 * rows + 0.5), sharex=True)
     for ax, (name, error) in zip(panels, headline.items(), strict=False):
         for (label, members), colour in zip(curves.items(), palette(len(curves)), strict=True):
-            _draw(ax, members, across, name, error, color=colour, label=literal(label))
+            _draw(ax, members, across, name, error, color=colour, label=label)
         ax.tick_params(labelbottom=True)
         ax.set(xlabel=axis_label(across), ylabel=LABELS.get(name) or literal(name))
     for ax in panels[len(headline) :]:

@@ -38,7 +38,7 @@ LINES: dict[str, dict[str, Any]] = {
         "label": r"$\lambda_2 = 0$: clustering",
         "color": COLOURS[1],
         "linewidth": 2.0,
-        "ls": "-.",
+        "ls": (0, (3, 1, 1, 1)),
     },
     "bands": {"label": "hydrodynamic bands", "color": COLOURS[2], "linewidth": 1.4, "ls": "--"},
     "kinetic": {"label": "kinetic boundary, in the box", "color": "black", "linewidth": 0.8},
@@ -88,8 +88,8 @@ def draw_validity(lines: CriticalLines, ax: Axes, colour: str | None = None) -> 
         for number, (x, y) in enumerate(map(np.transpose, outline), 1):
             tabulate(ax, name, {"{x}": x, "{y}": y, "line": number})
         return Patch(facecolor=colour, label=label)
-    draw_lines(outline, ax, 1.2, color=COLOURS[4], ls=":", label=name)
-    return Patch(fill=False, edgecolor=COLOURS[4], linewidth=1.2, ls=":", label=label)
+    draw_lines(outline, ax, 1.0, color=COLOURS[4], label=name)
+    return Patch(fill=False, edgecolor=COLOURS[4], linewidth=1.0, label=label)
 
 
 def draw_modes(diagram: PhaseDiagram, ax: Axes) -> list[Patch]:
