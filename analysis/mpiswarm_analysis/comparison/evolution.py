@@ -17,6 +17,7 @@ from mpiswarm_analysis.continuum.particles import drawn_from, seen_fields, seen_
 from mpiswarm_analysis.continuum.starts import SMOOTHING, first_grid
 from mpiswarm_analysis.continuum.theories import Problem
 from mpiswarm_analysis.io.output import PathLike, progress
+from mpiswarm_analysis.measure.order_parameters import nematic_order, polar_order
 from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory.scaling import scale_density
 
@@ -38,7 +39,7 @@ class EvolutionComparison:
     `difference` (factors, times) is the root mean square of the densities' difference, over that of the
     fields' density, and `noise` is what as many independent particles would leave of it. `polar_order` and
     `nematic_order` (1 + factors, times) are the fields' and then the swarms'. `cause` says why the fields
-    ended early, if they did.
+    ended early, if they did, and `warnings` why they are not to be believed.
     """
 
     config: Config
@@ -54,6 +55,7 @@ class EvolutionComparison:
     polar_order: FloatArray
     nematic_order: FloatArray
     cause: str | None
+    warnings: tuple[str, ...] = ()
 
     @property
     def exponent(self) -> float:
@@ -65,7 +67,8 @@ class EvolutionComparison:
     def summary(self) -> dict[str, Any]:
         """Return the numbers, without the frames, for JSON."""
         names = "theory start factors width time difference noise exponent polar_order nematic_order cause"
-        return {"resolved": self.cause is None, **{name: getattr(self, name) for name in names.split()}}
+        values = {name: getattr(self, name) for name in names.split()}
+        return {"resolved": self.cause is None, **values, "warnings": self.warnings}
 
     def lines(self) -> list[str]:
         """Return the finding in a few sentences."""
@@ -77,6 +80,7 @@ class EvolutionComparison:
         ]
         if len(self.factors) > 1:
             lines.append(f"The difference goes as f to the power {self.exponent:.2f}; shot noise has -0.5.")
+        lines += [f"The fields may mislead: {reason}." for reason in self.warnings]
         return lines + ([f"The fields could not be followed further: {self.cause}."] if self.cause else [])
 
     def __repr__(self) -> str:
@@ -163,6 +167,7 @@ def compare_evolution(
         polar_order=polar,
         nematic_order=nematic,
         cause=solution.cause,
+        warnings=solution.warnings,
     )
 
 
@@ -179,8 +184,7 @@ def _swarm(
         simulation.advance(steps if index else 0)
         now = replace(simulation.frame(), species=start.species)
         seen.append(seen_particles(now, config, grid, factor))
-        polar, nematic = (float(abs(np.exp(1j * n * now.angle).mean())) for n in (1, 2))
-        orders.append((polar, nematic))
+        orders.append((polar_order(now.angle), nematic_order(now.angle)))
     return seen, orders
 
 

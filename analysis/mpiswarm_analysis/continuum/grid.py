@@ -72,7 +72,7 @@ def fast_size(least: float) -> int:
 def wave_numbers(grid: Grid) -> tuple[IntArray, IntArray]:
     """Return the number of periods in the box of each row, (2 hx + 1,), and each column, (hy + 1,)."""
     hx, hy, _ = grid.highest
-    return np.r_[0 : hx + 1, -hx:0], np.arange(hy + 1)
+    return np.concatenate([np.arange(hx + 1), np.arange(-hx, 0)]), np.arange(hy + 1)
 
 
 def wave_vectors(grid: Grid, box: Box) -> tuple[FloatArray, FloatArray]:

@@ -1,34 +1,15 @@
 """The compiled loops. Fields are ordered as in `grid.circle_basis`: ρ, Re f1, Im f1, Re f2, ..."""
 
 import math
-from collections.abc import Callable
-from functools import wraps
-from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 
 from mpiswarm_analysis.continuum.grid import Spectrum
 from mpiswarm_analysis.space.arrays import FloatArray, IntArray
-from mpiswarm_analysis.space.jit import _build
-
-_Function = TypeVar("_Function", bound=Callable[..., Any])
+from mpiswarm_analysis.space.jit import compiled
 
 
-def _compiled(function: _Function) -> _Function:
-    """As `jit.compiled`, for one set of types: finding them at each call would outlast a small loop."""
-    built: list[Any] = []
-
-    @wraps(function)
-    def call(*arguments: Any) -> Any:
-        if not built:
-            built.append(_build(function, tuple(map(numba.typeof, arguments))))
-        return built[0](*arguments)
-
-    return cast(_Function, call)
-
-
-@_compiled
+@compiled
 def add_turning(
     state: Spectrum,
     table: FloatArray,
@@ -66,7 +47,7 @@ def add_turning(
             turning[b, wave] += cos * s + sin * c
 
 
-@_compiled
+@compiled
 def add_streaming(
     state: Spectrum, kx: FloatArray, ky: FloatArray, first: int, stop: int, rate: Spectrum
 ) -> None:
@@ -94,7 +75,7 @@ def add_streaming(
                 rate[field, i, j] += complex(total.imag, -total.real)
 
 
-@_compiled
+@compiled
 def spread(position: FloatArray, values: FloatArray, width: float, sums: FloatArray) -> None:
     """Add `values` (N, fields) to `sums` (nx, ny, fields) as Gaussians of `width`, all in grid spacings."""
     reach = math.ceil(6 * width)
@@ -111,3 +92,61 @@ def spread(position: FloatArray, values: FloatArray, width: float, sums: FloatAr
                 weight = scale * weights[0, i] * weights[1, j]
                 for field in range(len(cell)):
                     cell[field] += weight * values[particle, field]
+
+
+@compiled
+def hydrodynamic_terms(
+    fields: Spectrum, along_x: Spectrum, along_y: Spectrum, weights: FloatArray, terms: Spectrum
+) -> None:
+    """Write the eleven `terms` of the `fields` ρ and f1 = (u, v), given i kx `along_x` and i ky `along_y`.
+
+    They are the fields; ∂x u, ∂y u, ∂x v and ∂y v; Δu and Δv; and the vector that the density multiplies,
+    which sums ∇ρ, Δf1 and ∇(∇·f1) with the three `weights`.
+    """
+    for i in range(len(along_x)):
+        for j in range(len(along_y)):
+            rho, u, v, dx, dy = fields[0, i, j], fields[1, i, j], fields[2, i, j], along_x[i], along_y[j]
+            laplace, potential = dx * dx + dy * dy, weights[0] * rho + weights[2] * (dx * u + dy * v)
+            terms[0, i, j], terms[1, i, j], terms[2, i, j] = rho, u, v
+            terms[3, i, j], terms[4, i, j], terms[5, i, j], terms[6, i, j] = dx * u, dy * u, dx * v, dy * v
+            terms[7, i, j], terms[8, i, j] = laplace * u, laplace * v
+            terms[9, i, j] = dx * potential + weights[1] * laplace * u
+            terms[10, i, j] = dy * potential + weights[1] * laplace * v
+
+
+@compiled
+def hydrodynamic_rates(terms: FloatArray, c: FloatArray, first: int, stop: int, rates: FloatArray) -> None:
+    """Write ∂t of u and v at the points `first` to `stop`, but for the pressure of free motion.
+
+    `c` has λ1 = c0 + c1 ρ, η1 = c2, the part c3 + c4 ρ² of λ4, η2 = c5 + c6 ρ and η3 = c7, in units of f1.
+    """
+    for i in range(np.uint64(first), np.uint64(stop)):  # unsigned, or numba checks each index for wrapping
+        rho, u, v = terms[0, i], terms[1, i], terms[2, i]
+        ux, uy, vx, vy = terms[3, i], terms[4, i], terms[5, i], terms[6, i]
+        growth = c[0] + c[1] * rho - c[2] * (u * u + v * v)
+        viscosity, eta_2, eta_3 = c[3] + c[4] * rho * rho, c[5] + c[6] * rho, c[7]
+        along_x = growth * u + eta_2 * (u * ux + v * uy) + eta_3 * (v * vx - u * vy)
+        along_y = growth * v + eta_2 * (u * vx + v * vy) + eta_3 * (u * uy - v * ux)
+        rates[0, i] = along_x + viscosity * terms[7, i] + rho * terms[9, i]
+        rates[1, i] = along_y + viscosity * terms[8, i] + rho * terms[10, i]
+
+
+@compiled
+def phi_functions(damping: FloatArray, h: float, phi: FloatArray) -> None:
+    """Write φ_j(z) = Σ z^i / (i + j)! for j = 0 to 3 into `phi` (4, n), at z = -h `damping` (n,) ≤ 0."""
+    for i in range(len(damping)):
+        z = -h * damping[i]
+        if z > -0.1:
+            third = 1.0
+            for order in range(11, 3, -1):
+                third = 1 + third * z * (1 / order)
+            third /= 6
+            second = 0.5 + z * third
+            first = 1 + z * second
+            phi[0, i] = 1 + z * first
+        else:
+            phi[0, i] = math.exp(z)
+            first = (phi[0, i] - 1) / z
+            second = (first - 1) / z
+            third = (second - 0.5) / z
+        phi[1, i], phi[2, i], phi[3, i] = first, second, third

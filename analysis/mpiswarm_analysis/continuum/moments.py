@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from mpiswarm_analysis.continuum import loops
 from mpiswarm_analysis.continuum.grid import (
     Box,
     Grid,
@@ -25,6 +26,8 @@ from mpiswarm_analysis.continuum.threads import Threads
 from mpiswarm_analysis.space.arrays import FloatArray
 from mpiswarm_analysis.theory.hydrodynamic import Hydrodynamics
 from mpiswarm_analysis.theory.moments import three_field_eigenvalues
+
+_BATCH = 1 << 16
 
 
 class _Moments:
@@ -47,26 +50,28 @@ class _Moments:
         result = self.damping * state
 
         def sample(part: slice) -> None:
-            points[part] = to_points(np.stack(terms[part]), self._shape)
+            points[part] = to_points(terms[part], self._shape)
 
         def combine(part: slice) -> None:
-            with np.errstate(all="ignore"):
-                for rate, values in zip(rates, self._combined(points[:, part]), strict=True):
-                    rate[part] = values
+            self._combine(points.reshape(-1, area), part, rates.reshape(-1, area))
 
         def collect(part: slice) -> None:
             result[0, 1:][part] += to_waves(rates[part], self._grid)
 
-        each(sample, len(terms), area)
-        each(combine, self._shape[0], len(terms) * self._shape[1], 1 << 16)
-        each(collect, len(rates), area)
-        result[0, 0] = -self._theory.s0 * (self._dx * fields[1] + self._dy * fields[2])
+        each(sample, len(terms), area, _BATCH)
+        each(combine, area, len(terms), _BATCH)
+        each(collect, len(rates), area, _BATCH)
+        # What free motion adds to the lowest fields is linear, and needs no points.
+        s0 = self._theory.s0
+        result[0, 0] = -s0 * (self._dx * fields[1] + self._dy * fields[2])
+        result[0, 1] -= s0 / 2 * self._dx * fields[0]
+        result[0, 2] -= s0 / 2 * self._dy * fields[0]
         return result
 
-    def _terms(self, fields: Spectrum) -> list[Spectrum]:
+    def _terms(self, fields: Spectrum) -> Spectrum:
         raise NotImplementedError
 
-    def _combined(self, terms: FloatArray) -> tuple[FloatArray, ...]:
+    def _combine(self, terms: FloatArray, part: slice, rates: FloatArray) -> None:
         raise NotImplementedError
 
     def _raised(self, real: Spectrum, imaginary: Spectrum) -> list[Spectrum]:
@@ -87,23 +92,24 @@ class ThreeField(_Moments):
         self.damping[0, 1:3] = max(0.0, theory.xi_4 * theory.density / 2) * self._k2
         self.damping[0, 3:] = 4 * theory.xi_5
 
-    def _terms(self, fields: Spectrum) -> list[Spectrum]:
+    def _terms(self, fields: Spectrum) -> Spectrum:
         rho, c1, s1, c2, s2 = fields
         gradient = [self._dx * rho, self._dy * rho]
         twice = self._raised(*self._raised(c1, -s1))
         viscous = [twice[0] / 2 - self._k2 * c1, twice[1] / 2 - self._k2 * s1]
         slopes = *gradient, *self._raised(c1, s1), *self._lowered(c2, s2)
-        return [*fields, *slopes, *viscous, *self._raised(*gradient)]
+        return np.stack([*fields, *slopes, *viscous, *self._raised(*gradient)])
 
-    def _combined(self, terms: FloatArray) -> tuple[FloatArray, ...]:
-        t, rho = self._theory, terms[0]
-        f1, f2, d_rho, d_f1, d_bar_f2, viscous, dd_rho = terms[1::2] + 1j * terms[2::2]
+    @np.errstate(all="ignore")
+    def _combine(self, terms: FloatArray, part: slice, rates: FloatArray) -> None:
+        t, rho = self._theory, terms[0, part]
+        f1, f2, d_rho, d_f1, d_bar_f2, viscous, dd_rho = terms[1::2, part] + 1j * terms[2::2, part]
         gathering = 32 / 9 * t.xi_3 - t.xi_2
         polar = (
             (t.xi_1 * rho - t.xi_5) * f1
             - (t.xi_1 * f2 + 32 / 45 * t.xi_3 * d_f1) * f1.conj()
             + (32 / 45 * t.xi_3 * rho - t.s0) / 2 * d_bar_f2
-            + (gathering * rho - t.s0) / 2 * d_rho
+            + gathering / 2 * rho * d_rho
             + t.xi_4 / 2 * rho * viscous
         )
         nematic = (
@@ -112,7 +118,7 @@ class ThreeField(_Moments):
             - (t.s0 / 2 + 64 / 45 * t.xi_3 * rho) * d_f1
             - t.xi_4 / 2 * rho * dd_rho
         )
-        return polar.real, polar.imag, nematic.real, nematic.imag
+        rates[:, part] = polar.real, polar.imag, nematic.real, nematic.imag
 
 
 class Hydrodynamic(_Moments):
@@ -122,6 +128,16 @@ class Hydrodynamic(_Moments):
         super().__init__(theory, box, grid, threads, 3)
         self.damping = np.zeros((1, 3, *self._k2.shape))
         self.damping[0, 1:] = (theory.lambda_4 + max(0.0, theory.lambda_5)) * self._k2
+        # The coefficients are polynomials in the density, of the second degree at most.
+        s0, step = theory.s0, theory.density
+        local: Any = replace(theory, density=np.array([-step, 0.0, step]))  # type: ignore[arg-type]
+        low, middle, high = np.transpose(
+            [local.lambda_1, local.lambda_2 / s0, local.lambda_4, local.lambda_5, local.eta_2 * s0]
+        )
+        slope, curvature = (high - low) / (2 * step), (high - 2 * middle + low) / (2 * step**2)
+        self._weights = slope[1:4]
+        growth, viscosity = (middle[0], slope[0], theory.eta_1 * s0**2), (middle[2], curvature[2])
+        self._coefficients = np.array([*growth, *viscosity, middle[4], slope[4], theory.eta_3 * s0])
 
     def with_nematic(self, state: Spectrum) -> Spectrum:
         """Return a state with the f2 that these equations eliminated."""
@@ -133,28 +149,13 @@ class Hydrodynamic(_Moments):
         result[0, 3:] = to_waves(np.stack([f2.real, f2.imag]), self._grid)
         return result
 
-    def _terms(self, fields: Spectrum) -> list[Spectrum]:
-        rho, c1, s1 = fields
-        divergence, curl = self._lowered(c1, s1)
-        gradients = (d * field for field in (rho, divergence) for d in (self._dx, self._dy))
-        return [*fields, *gradients, -self._k2 * c1, -self._k2 * s1, divergence, curl, *self._raised(c1, s1)]
+    def _terms(self, fields: Spectrum) -> Spectrum:
+        terms = np.empty((11, *fields.shape[1:]), dtype=np.complex128)
+        loops.hydrodynamic_terms(fields, self._dx[:, 0], self._dy, self._weights, terms)
+        return terms
 
-    def _combined(self, terms: FloatArray) -> tuple[FloatArray, ...]:
-        rho, u, v, rho_x, rho_y, div_x, div_y, laplace_u, laplace_v, div, curl, stretch, shear = terms
-        s0, density = self._theory.s0, rho
-        local: Any = replace(self._theory, density=density)  # type: ignore[arg-type]
-        growth = local.lambda_1 - local.eta_1 * s0**2 * (u * u + v * v)
-        pressure, lambda_4, lambda_5 = local.lambda_2 / s0, local.lambda_4, local.lambda_5
-        # (w·∇) w and ∇|w|²/2 share the part of ∇w that is symmetric, and differ in the sign of the curl's.
-        eta_2, eta_3 = local.eta_2 * (s0 / 2), local.eta_3 * (s0 / 2)
-        both, opposed = eta_2 + eta_3, eta_2 - eta_3
-        growth += opposed * div
-        stretch, shear, curl = both * stretch, both * shear, opposed * curl
-        along_x = (growth + stretch) * u + (shear - curl) * v
-        along_y = (growth - stretch) * v + (shear + curl) * u
-        along_x += pressure * rho_x + lambda_4 * laplace_u + lambda_5 * div_x
-        along_y += pressure * rho_y + lambda_4 * laplace_v + lambda_5 * div_y
-        return along_x, along_y
+    def _combine(self, terms: FloatArray, part: slice, rates: FloatArray) -> None:
+        loops.hydrodynamic_rates(terms, self._coefficients, part.start, part.stop, rates)
 
 
 def ill_posed(theory: Hydrodynamics, three_fields: bool, l_s: float) -> str | None:

@@ -43,7 +43,7 @@ class Recording:
         earlier: h5py.File | None = None,
     ) -> None:
         self._problem, self._path, self._file = problem, path, earlier
-        self._about = {"start": start, "first_grid": first_grid}
+        self._start, self.first_grid, self.warnings = start, first_grid, list(problem.warnings)
         self._pending: list[FloatArray] = []
         self.times: list[float] = earlier["time"][:].tolist() if earlier else []
         columns = [earlier["series"][name][:].tolist() for name in SERIES] if earlier else []
@@ -102,7 +102,8 @@ class Recording:
     def _write(self, file: h5py.File, solver: Solver, cause: str | None) -> None:
         problem, point, grid = self._problem, solver.checkpoint, solver.grid
         file.attrs.update(
-            self._about,
+            start=self._start,
+            first_grid=self.first_grid,
             format=FORMAT,
             version=VERSION,
             software=f"mpiswarm {__version__}",
@@ -113,7 +114,7 @@ class Recording:
             finished=cause is None and point.time >= problem.config.run.t_end,
             resolved=cause is None,
             cause=cause or "",
-            warnings="\n".join(problem.warnings),
+            warnings="\n".join(self.warnings),
             last=solver.sample(),
         )
         file["time"] = self.times

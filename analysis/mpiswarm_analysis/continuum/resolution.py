@@ -8,11 +8,8 @@ import psutil
 
 from mpiswarm import InputError
 from mpiswarm_analysis.continuum.grid import AXES, Grid, Spectrum, harmonic_numbers, to_points, wave_numbers
-from mpiswarm_analysis.continuum.starts import NOISE
 from mpiswarm_analysis.continuum.theories import Problem
 from mpiswarm_analysis.space.arrays import FloatArray
-from mpiswarm_analysis.theory.fastest import fastest_box_mode
-from mpiswarm_analysis.theory.medium import OutsideTheory
 
 LARGEST_TAIL = 3e-3
 """The share of a state, by its root mean square, that the last fifth of an axis' waves may have."""
@@ -22,8 +19,6 @@ LARGEST_DIP = 1e-4
 _TAIL = 0.8
 # More than this in the last waves of x or y is no noise, but a pattern that needs a finer grid.
 _ROUGHEST = 0.025
-# A grid that reaches this k l_s holds the first waves of any torque that is not finely structured.
-_AMPLE = 7.5
 
 
 class Fault(NamedTuple):
@@ -94,24 +89,6 @@ def tails(state: Spectrum, grid: Grid, problem: Problem) -> FloatArray:
 def densities(state: Spectrum, grid: Grid) -> FloatArray:
     """Return each species' density at the grid's points."""
     return to_points(state[:, 0], grid)
-
-
-def missed_wave(problem: Problem, grid: Grid) -> str | None:
-    """Say if the wave that would grow first from noise is too short for a grid, which no state would show."""
-    k = [2 * math.pi * h / side for h, side in zip(grid.highest, problem.box, strict=False)]
-    if problem.moments is not None or not 0 < max(k) < _AMPLE / problem.law.l_s:
-        return None
-    try:
-        mode = fastest_box_mode(problem.config)
-    except OutsideTheory:  # there is no steady homogeneous state to perturb
-        return None
-    if mode.k <= max(k) * (1 + 1e-9) or mode.growth_rate * problem.config.run.t_end < -math.log(NOISE):
-        return None
-    nx, ny = (math.ceil(3 * side / mode.wavelength) for side in problem.box)
-    return (
-        f"the grid {grid} is too coarse for the wave that grows fastest, of length {mode.wavelength:.3g}; "
-        f"use at least {nx} x {ny} points, or let the solver choose"
-    )
 
 
 def memory_limit(problem: Problem) -> float:

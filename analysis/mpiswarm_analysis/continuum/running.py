@@ -21,8 +21,9 @@ from mpiswarm.bridge import (
     shows_bars,
 )
 from mpiswarm_analysis.continuum.grid import FEWEST_ANGLES, Grid
+from mpiswarm_analysis.continuum.onset import coarse_grid, missed_short_wave
 from mpiswarm_analysis.continuum.recording import Recording, prepare_folder, read_checkpoint
-from mpiswarm_analysis.continuum.resolution import check_memory, memory_limit, missed_wave, tails
+from mpiswarm_analysis.continuum.resolution import check_memory, memory_limit, tails
 from mpiswarm_analysis.continuum.result import Evolution, is_fields_file, open_fields, open_file
 from mpiswarm_analysis.continuum.solver import Checkpoint, Solver
 from mpiswarm_analysis.continuum.starts import Start, fingerprint, first_grid, first_state, read_start
@@ -42,7 +43,7 @@ _SAME_KEYS = [key for key in PHYSICS_KEYS if key not in ("system.initial", "syst
 
 
 class UnresolvedWarning(UserWarning):
-    """`evolve` stopped before the end, because it could not resolve the solution."""
+    """`evolve` stopped because it could not resolve the solution, or its grid lacks a wave that grows."""
 
 
 def evolve(
@@ -109,6 +110,9 @@ def evolve(
             return None
 
         check_memory(problem, given or point.grid, limit)
+        if reason := missed_short_wave(problem, recording.first_grid):
+            recording.warnings.append(f"{reason} from the start")
+            warnings.warn(recording.warnings[-1], UnresolvedWarning, stacklevel=2)
         solver = Solver(problem, point, team, tolerance, obstacle)
         if given and given != solver.grid:
             solver.move_to(given)
@@ -137,8 +141,8 @@ def _begun(
             f"this box needs the grid {chosen}, which has over {max_points} points; "
             "use a smaller box, raise --max-points, or give a grid"
         )
-    if start is None and (reason := missed_wave(problem, chosen)):
-        raise InputError(reason)
+    if start is None and (reason := coarse_grid(problem, chosen)):
+        raise InputError(f"{reason}, or let the solver choose")
     state = first_state(problem, start, chosen)
     point = Checkpoint(chosen, state, tails(state, chosen, problem))
     return problem, point, Recording(problem, path, fingerprint(start, config), chosen)
@@ -173,8 +177,8 @@ def _resumed(
         problem = Problem.of(config, theory)
         if point.time < config.run.t_end:
             _check_size(problem, grid or point.grid, path)
-            if name in GENERATED_STARTS and (reason := missed_wave(problem, began_on)):
-                raise InputError(f"{reason}, from the start")
+            if name in GENERATED_STARTS and (reason := coarse_grid(problem, began_on)):
+                raise InputError(f"{reason}, or let the solver choose, from the start")
     except BaseException:
         file.close()
         raise

@@ -8,7 +8,7 @@ import numpy as np
 
 from mpiswarm_analysis.continuum.grid import Grid, Spectrum, peak_of, resized
 from mpiswarm_analysis.continuum.resolution import Fault, Monitor, densities
-from mpiswarm_analysis.continuum.stepping import Point, Stalled, advance
+from mpiswarm_analysis.continuum.stepping import Point, Stalled, advance, first_step
 from mpiswarm_analysis.continuum.theories import Problem, lowest_fields
 from mpiswarm_analysis.continuum.threads import Threads
 from mpiswarm_analysis.space.arrays import FloatArray
@@ -44,7 +44,10 @@ class Solver:
         self._point: Point
         law = problem.law
         self._crossing = law.l_s / max(law.s0)
-        self._use(start.grid, start.state, start.time, start.step or 1e-2 * self._crossing, start.excess)
+        self._use(start.grid, start.state, start.time, start.step, start.excess)
+        if not start.step:
+            step = first_step(self._equations, start.state, self._point.rate, tolerance)
+            self._point = self._point._replace(step=min(max(step, 1e-4 * self._crossing), self._crossing))
 
     @property
     def time(self) -> float:

@@ -23,6 +23,7 @@ from mpiswarm_analysis.continuum.grid import (
     to_waves,
     wave_vectors,
 )
+from mpiswarm_analysis.continuum.onset import NOISE, POINTS_PER_WAVE, TO_SATURATE, short_wave
 from mpiswarm_analysis.continuum.result import is_fields_file, open_fields
 from mpiswarm_analysis.continuum.theories import Problem
 from mpiswarm_analysis.space.arrays import FloatArray
@@ -30,8 +31,6 @@ from mpiswarm_analysis.space.arrays import FloatArray
 Start = Frame | FloatArray | None
 """Particles, p of shape (NX, NY, NPHI) or (species, NX, NY, NPHI), or None for the configuration's."""
 
-NOISE = 1e-3
-"""The root mean square of the noise on a generated start, as a share of the density."""
 SMOOTHING = 1.5
 """The width of the Gaussian that stands for a particle, in grid spacings: the least that a grid holds."""
 
@@ -74,13 +73,25 @@ def fingerprint(start: Start, config: Config) -> str:
 
 
 def first_grid(problem: Problem, start: Start) -> Grid:
-    """Return the array's grid, or one with three points to l_s; four, to smooth particles less."""
+    """Return the array's grid, or one with three points to l_s; four, to smooth particles less.
+
+    If a generated start's noise will grow into a shorter wave, the grid has three points to that wave.
+    """
     if isinstance(start, np.ndarray):
         nx, ny, nphi = start.shape[1:]
         return Grid(nx, ny, max(nphi, FEWEST_ANGLES))
-    per_length = (3 if start is None else 4) / problem.law.l_s
-    nx, ny = (fast_size(max(12, per_length * side)) for side in problem.box)
-    return Grid(nx, ny, 16 if start is None and problem.config.system.initial == "disordered" else 24)
+    if start is not None:
+        return _spaced(problem, problem.law.l_s / 4, 24)
+    mode, config = short_wave(problem), problem.config
+    length = (
+        mode.wavelength if mode and mode.growth_rate * config.run.t_end >= TO_SATURATE else problem.law.l_s
+    )
+    return _spaced(problem, length / POINTS_PER_WAVE, 16 if config.system.initial == "disordered" else 24)
+
+
+def _spaced(problem: Problem, spacing: float, nphi: int) -> Grid:
+    nx, ny = (fast_size(max(12, side / spacing * (1 - 1e-12))) for side in problem.box)
+    return Grid(nx, ny, nphi)
 
 
 def first_state(problem: Problem, start: Start, grid: Grid) -> Spectrum:
@@ -118,12 +129,14 @@ def smoothed(frame: Frame, grid: Grid, fields: int) -> Spectrum:
 
 def _generated(problem: Problem, grid: Grid) -> Spectrum:
     """Return a gas or a flock along x. Its noise is the same on every grid from the default one up."""
-    usual, fields = first_grid(problem, None), problem.fields(grid)
+    mode, fields = short_wave(problem), problem.fields(grid)
+    length, width = (mode.wavelength, 1 / mode.k) if mode else (problem.law.l_s, problem.law.l_s / 4)
+    usual = _spaced(problem, length / POINTS_PER_WAVE, grid.nphi)
     drawn = Grid(min(grid.nx, usual.nx), min(grid.ny, usual.ny), grid.nphi)
     random = np.random.default_rng(problem.config.system.seed)
     noise = to_waves(random.standard_normal((problem.law.kinds, 5, *drawn[:2])), drawn)
     kx, ky = wave_vectors(drawn, problem.box)
-    noise *= np.exp(-((problem.law.l_s / 4) ** 2) * (kx**2 + ky**2) / 2)
+    noise *= np.exp(-(width**2) * (kx**2 + ky**2) / 2)
     noise *= NOISE / math.sqrt(np.mean(to_points(noise, drawn) ** 2))
     if problem.config.system.initial == "disordered":
         state = resized(noise, grid, fields)

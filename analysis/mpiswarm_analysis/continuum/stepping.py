@@ -11,6 +11,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from mpiswarm_analysis.continuum import loops
 from mpiswarm_analysis.continuum.grid import Spectrum
 from mpiswarm_analysis.space.arrays import FloatArray
 
@@ -42,6 +43,13 @@ class Stalled(ArithmeticError):
     """No step is small enough: the solution is blowing up."""
 
 
+def first_step(equations: Equations, state: Spectrum, rate: Spectrum, tolerance: float) -> float:
+    """Return the step whose error would be half of `tolerance`, if all changed as fast as the state does."""
+    with np.errstate(all="ignore"):
+        speed = _relative(rate - equations.damping * state, state)
+    return (tolerance / 2) ** 0.25 / speed if speed else math.inf
+
+
 def advance(equations: Equations, point: Point, until: float, tolerance: float, shortest: float) -> Point:
     """Take one step, to the time `until` at most, whose relative error is within `tolerance`."""
     wanted = point.step
@@ -65,8 +73,8 @@ def attempt(
     rate_of: Callable[[Spectrum], Spectrum], damping: FloatArray, state: Spectrum, rate: Spectrum, h: float
 ) -> tuple[Spectrum, Spectrum, Spectrum]:
     """Return the state after the time `h`, its rate, and the estimate of its error."""
-    both = _phi_functions(np.stack([-h / 2 * damping, -h * damping]))
-    (half, full), (half_1, phi_1), (half_2, phi_2), (_, phi_3) = both
+    half, half_1, half_2, _ = _phi_functions(damping, h / 2)
+    full, phi_1, phi_2, phi_3 = _phi_functions(damping, h)
     last = h * (4 * phi_3 - phi_2)
     # Real views, because numpy would multiply by a real factor as if it were complex.
     u, first = _real(state), _real(rate)
@@ -99,19 +107,11 @@ def _real(spectrum: Spectrum) -> FloatArray:
     return spectrum.view(np.float64)
 
 
-def _phi_functions(z: FloatArray) -> tuple[FloatArray, ...]:
-    """Return φ_j(z) = Σ z^i / (i + j)! for j = 0..3 and z ≤ 0, shaped for the real view of a spectrum."""
-    small = z > -0.1
-    near, far = np.where(small, z, 0.0), np.where(small, -1.0, z)
-    series = np.zeros_like(near)
-    for i in range(11, 2, -1):
-        series = series * near + 1 / math.factorial(i)
-    direct = np.expm1(far) / far
-    phi_1 = np.where(small, 1 + near * (0.5 + near * series), direct)
-    phi_2 = np.where(small, 0.5 + near * series, (direct - 1) / far)
-    phi_3 = np.where(small, series, (phi_2 - 0.5) / far)
-    functions = (np.exp(z), phi_1, phi_2, phi_3)
-    return functions if z.shape[-1] == 1 else tuple(np.repeat(phi, 2, axis=-1) for phi in functions)
+def _phi_functions(damping: FloatArray, h: float) -> FloatArray:
+    """Return φ_0 to φ_3 of -h γ, shaped for the real view of a spectrum."""
+    phi = np.empty((4, *damping.shape))
+    loops.phi_functions(damping.ravel(), h, phi.reshape(4, -1))
+    return phi if damping.shape[-1] == 1 else np.repeat(phi, 2, axis=-1)
 
 
 def _relative(error: Spectrum, state: Spectrum) -> float:

@@ -18,7 +18,7 @@ THEORIES = ("kinetic", "three-field", "hydrodynamic")
 _STATES_HELD = 12
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Problem:
     """One of `THEORIES` for a configuration. `moments` has the coefficients, if it is not kinetic."""
 

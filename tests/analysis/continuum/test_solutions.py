@@ -153,6 +153,30 @@ def test_a_strong_wave_at_the_end_of_a_grid_is_no_noise():
         evolve(config, start=start, grid=(4, 1, 16))
 
 
+def dense_flock(t_end):
+    """Return a flock whose core makes lanes 0.18 l_s apart, in a box that fits them across its heading."""
+    changes = {"model.mu_a": -0.9, "model.mu_m": 0.9, "system.initial": "ordered"}
+    return selective(changes, 2.2, t_end, "diagram-dense")
+
+
+def test_a_grid_that_lacks_a_wave_far_shorter_than_l_s_is_warned_of():
+    config = dense_flock(4.0)
+    with pytest.warns(UnresolvedWarning, match="too coarse for the wave that grows fastest, of length 0.18"):
+        result = evolve(config, grid=(1, 12, 32))
+    assert result.finished and "at least 36 x 36 points" in result.warnings[0]
+
+
+@pytest.mark.slow
+def test_the_solver_holds_and_seeds_a_wave_far_shorter_than_l_s():
+    config = dense_flock(30.0)
+    mode = theory.fastest_box_mode(config)
+    chosen = evolve(config, max_walltime=0)
+    assert not chosen.warnings and min(chosen.grid[:2]) >= 3 * 2.2 / mode.wavelength
+    result = evolve(mpiswarm.override(dense_flock(14.0), {"output.frame_every": 2.0}), grid=(1, 48, 64))
+    assert np.abs(np.fft.rfft(result.density[-1, 0]))[1:].argmax() + 1 == round(2.2 / mode.wavelength)
+    assert growth(result, -2, (0, 12)) == pytest.approx(mode.growth_rate, rel=0.05)
+
+
 def test_a_solution_is_the_start_of_the_next(tmp_path):
     x, _, phi = mesh(16, 1, 24)
     start = 1 + 0.2 * np.cos(x + phi)
