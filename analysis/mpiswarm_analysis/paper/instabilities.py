@@ -65,9 +65,9 @@ def draw_instabilities(folder: Path, size: Size, deadline: Deadline) -> Products
             with solved(
                 config, path, deadline, theory=kind, tolerance=1e-4, max_points=_MAX_POINTS
             ) as result:
-                rows.append({**row, **_measured(result)})
+                rows.append(row | _measured(result))
                 if kind == "kinetic":
-                    _draw_point(name, result, panels[2 * index], panels[2 * index + 1])
+                    _draw_point(rows[-1], result, panels[2 * index], panels[2 * index + 1])
     return figure, [{key: row.get(key) for key in rows[0]} for row in rows]
 
 
@@ -90,12 +90,12 @@ def _measured(result: Evolution) -> Row:
     }
 
 
-def _draw_point(name: str, result: Evolution, density: Axes, direction: Axes) -> None:
-    last, row = result.frame(), _measured(result)
+def _draw_point(row: Row, result: Evolution, density: Axes, direction: Axes) -> None:
+    last = result.frame()
     polar = row["local_polar_order"] > row["local_nematic_order"]
     plot_field_frame(last, "density", density)
     plot_field_frame(last, "momentum" if polar else "nematic", direction)
     ending = "" if result.resolved else ", the last that is resolved"
-    density.set_title(f"Point {name}, $t$ = {last.time:.3g}{ending}", fontsize=9)
+    density.set_title(f"Dispersion point {row['point']}, $t$ = {last.time:.3g}{ending}", fontsize=9)
     for ax in (density, direction):
         ax.set(xlabel="", ylabel="")

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mpiswarm import Config, InputError, RunError, open_run, open_sweep, override, resume, run_sweep, simulate
-from mpiswarm.bridge import PHYSICS_KEYS, Communicator, as_text, differences, parse_axes
+from mpiswarm.bridge import PHYSICS_KEYS, Communicator, describe, differences, parse_axes
 from mpiswarm.sweep import is_sweep
 from mpiswarm_analysis.io.output import note
 from mpiswarm_analysis.paper.plan import Job
@@ -99,7 +99,7 @@ def _sweep_finished(path: Path) -> bool:
     statuses = [(point, point.status()) for point in open_sweep(path).points]
     for point, status in statuses:
         if status.state == "failed":
-            values = " ".join(f"{key}={as_text(value)}" for key, value in point.values.items())
+            values = describe(point.values)
             raise RunError(
                 f"the point {values} of {path} failed: {status.error}; repeat the command to try it again"
             )
