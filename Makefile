@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo docs test test-manual test-slow test-cluster lint bench install clean
+.PHONY: demo docs test test-manual test-slow test-cluster lint bench bench-fields install clean
 
 demo: .venv/installed
 	mkdir -p out
@@ -35,6 +35,9 @@ lint: .venv/installed-lint
 bench: .venv/installed .venv-bench/installed
 	$(BIN)/python benchmarks/speed.py --lammps .venv-bench/bin/lmp
 
+bench-fields: .venv/installed .venv-bench/installed-pde
+	$(BIN)/python benchmarks/continuum.py --peer-python .venv-bench/bin/python
+
 install: .venv/installed
 
 clean:
@@ -52,4 +55,8 @@ clean:
 .venv-bench/installed:
 	$(PYTHON) -m venv .venv-bench
 	.venv-bench/bin/python $(PIP) 'lammps[mpi]'
+	touch $@
+
+.venv-bench/installed-pde: .venv-bench/installed
+	.venv-bench/bin/python $(PIP) 'py-pde>=0.59'
 	touch $@

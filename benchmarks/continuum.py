@@ -1,20 +1,26 @@
 """Time the field solver: a kinetic step against its FFTs, and the hydrodynamic equations against py-pde.
 
-python benchmarks/continuum.py [step] [peer] [--errors 1e-2 1e-3]
+python benchmarks/continuum.py [step] [peer] [methods] [--peer-python PYTHON]
 
-`peer` needs `pip install py-pde`. Times are CPU times of one thread, and leave out all compilation,
-of which py-pde has some minutes.
+`make bench-fields` runs `step` and `peer`. `methods` shows that py-pde was given its fastest stepper.
+Times are CPU times of one thread, and leave out all compilation.
 """
 
 import argparse
+import json
 import math
+import subprocess
+import sys
+import tempfile
 import time
-import warnings
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import fft
+from timing import PEERS, processor
 
 from mpiswarm import load_config
 from mpiswarm.config.presets import preset_path
@@ -26,15 +32,47 @@ from mpiswarm_analysis.continuum.solver import Checkpoint, Solver
 from mpiswarm_analysis.continuum.starts import first_state
 from mpiswarm_analysis.continuum.theories import Problem
 from mpiswarm_analysis.continuum.threads import Threads
+from mpiswarm_analysis.theory.hydrodynamic import XI
 from mpiswarm_analysis.theory.workers import available_cores, one_thread
 
 SIDE, END = 40.0, 30.0
 # A flock inside the theory's validity, whose long waves steepen.
 CHANGES = {"model.mu_a": -0.45, "model.mu_m": 0.55, "system.box": SIDE, "system.n": 2400, "system.seed": 1}
-CONFIG = load_config(preset_path("theory"), {**CHANGES, "run.t_end": END, "output.frame_every": END})
-SIZES = (16, 24, 32, 40, 48, 64)
+TIMES = dict.fromkeys(("run.t_end", "output.frame_every", "output.observe_every"), END)
+CONFIG = load_config(preset_path("theory"), {**CHANGES, **TIMES})
 Fields = np.ndarray
-"""ρ, wx and wy, shape (3, n, n)."""
+"""ρ, wx and wy, shape (3, nx, ny)."""
+
+
+class Own(NamedTuple):
+    """The grid and the tolerance of `evolve`."""
+
+    shape: tuple[int, int]
+    tolerance: float
+
+
+class Peer(NamedTuple):
+    """The cells of py-pde, its number of `steps` (an adaptive solver's first guess), and its `solver`."""
+
+    shape: tuple[int, int]
+    steps: int
+    solver: str = "RungeKuttaSolver"
+    options: Mapping[str, Any] = {}
+
+
+# The cheapest settings that a search found for each error. py-pde's steps are the fewest that are stable.
+# The errors that they reach are measured anew, and printed.
+BEST = {
+    1e-2: (Own((26, 42), 1e-2), Peer((146, 142), 290)),
+    3e-3: (Own((26, 48), 2e-3), Peer((266, 260), 1045)),
+    1e-3: (Own((30, 54), 5e-4), Peer((461, 450), 3230)),
+}
+OTHER_METHODS = (
+    Peer((146, 142), 290, options={"adaptive": True, "tolerance": 1e-2}),
+    Peer((146, 142), 830, "AdamsBashforthSolver"),
+    Peer((200, 196), 6000, "EulerSolver"),
+    Peer((146, 142), 290, "ScipySolver", {"method": "RK23", "rtol": 1e-3}),
+)
 
 
 def least(work: Callable[[], object], rounds: int, clock: Callable[[], float] = time.process_time) -> float:
@@ -77,143 +115,99 @@ def kinetic_step(rounds: int) -> None:
     print(f"{cores} threads are {gain:.2f} times as fast as one, by the wall clock")
 
 
-def start_at(x: np.ndarray, y: np.ndarray) -> Fields:
-    """Return a flock with a few long waves on it."""
-    x, y = np.meshgrid(2 * math.pi / SIDE * x, 2 * math.pi / SIDE * y, indexing="ij")
+def start_on(shape: tuple[int, int], offset: float = 0.0) -> Fields:
+    """Return a flock with a few long waves on it, at points that lie `offset` cells from the corners."""
+    x, y = np.meshgrid(*(2 * math.pi * (np.arange(n) + offset) / n for n in shape), indexing="ij")
     rho = 1.5 * (1 + 0.1 * np.cos(x) + 0.05 * np.sin(2 * x + y))
     return np.stack([rho, 0.6 + 0.1 * np.cos(x - y), 0.1 * np.sin(x + 2 * y)])
 
 
-def own_solution(n: int, tolerance: float) -> Fields | None:
-    """Return the fields at the end through `evolve`, or None if it finds the grid too coarse."""
-    rho, wx, wy = start_at(*[np.arange(n) * SIDE / n] * 2)[..., None]
+def own_solution(own: Own) -> Fields:
+    """Return the last fields of a whole call of `evolve`, with its set-up, its checks and its output."""
+    rho, wx, wy = start_on(own.shape)[..., None]
     phi = np.arange(8) * math.pi / 4
     # Any p with these lowest harmonics will do. The second keeps it positive.
     p = rho * (1 + 0.6 * np.cos(2 * phi)) + 2 * (wx * np.cos(phi) + wy * np.sin(phi))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        result = evolve(CONFIG, theory="hydrodynamic", start=p, grid=p.shape, tolerance=tolerance, threads=1)
-    return (
-        np.stack([result.density[-1], *np.moveaxis(result.momentum[-1], 2, 0)]) if result.finished else None
-    )
+    result = evolve(CONFIG, theory="hydrodynamic", start=p, grid=p.shape, tolerance=own.tolerance, threads=1)
+    if not result.finished:
+        sys.exit(f"{own} does not resolve the flock")
+    return np.stack([result.density[-1], *np.moveaxis(result.momentum[-1], 2, 0)])
 
 
-def error_of(fields: Fields | None, reference: Fields, offset: float = 0.0) -> float:
+def peer_solution(peer: Peer, python: str, rounds: int) -> tuple[Fields, float]:
+    """Return py-pde's last fields, at the centres of its cells, and the seconds of its steps alone."""
+    moments = theory.hydrodynamics(CONFIG)
+    equations = {"side": SIDE, "end": END, "s0": moments.s0, "xi": [getattr(moments, name) for name in XI]}
+    with tempfile.TemporaryDirectory() as folder:
+        fields, request = Path(folder, "fields.npy"), Path(folder, "request.json")
+        np.save(fields, start_on(peer.shape, 0.5))
+        request.write_text(
+            json.dumps({**equations, **peer._asdict(), "fields": str(fields), "rounds": rounds})
+        )
+        done = subprocess.run([python, PEERS / "toner_tu.py", request], stdout=subprocess.PIPE)
+        if done.returncode:
+            sys.exit(f"{python} could not run py-pde; use `make bench-fields`, which installs it")
+        return np.load(fields), float(done.stdout)
+
+
+def error_of(fields: Fields, reference: Fields, offset: float = 0.0) -> float:
     """Return the root mean square error over that of the reference's pattern, at points `offset` cells on."""
-    if fields is None:
-        return math.inf
-    n, size = fields.shape[1], reference.shape[1]
-    basis = np.exp(2j * math.pi * np.outer((np.arange(n) + offset) / n, fft.fftfreq(size, 1 / size)))
-    exact = (basis @ fft.fft2(reference, norm="forward") @ basis.T).real
+    along_x, along_y = (
+        np.exp(2j * math.pi * np.outer((np.arange(n) + offset) / n, fft.fftfreq(size, 1 / size)))
+        for n, size in zip(fields.shape[1:], reference.shape[1:], strict=True)
+    )
+    exact = (along_x @ fft.fft2(reference, norm="forward") @ along_y.T).real
     return float(np.sqrt(np.mean((fields - exact) ** 2) / reference.var(axis=(1, 2)).mean()))
 
 
-def peer_runs(n: int, tolerance: float) -> Iterator[tuple[str, Fields, float]]:
-    """Yield py-pde's method, solution and seconds on n × n cells, for its explicit adaptive steppers."""
-    import numba
-    import pde
-
-    t, s0 = theory.hydrodynamics(CONFIG), CONFIG.top_speed
-    xi_1, xi_2, a, xi_4, xi_5, eta_1, eta_3 = (
-        t.xi_1,
-        t.xi_2,
-        32 / 45 * t.xi_3,
-        t.xi_4,
-        t.xi_5,
-        t.eta_1,
-        t.eta_3,
-    )
-    half, inverse = n / SIDE / 2, (n / SIDE) ** 2
-
-    # py-pde's own central differences, fused into one loop: faster than composing its operators.
-    @numba.njit(fastmath=True)
-    def rates(data: Any, _: float = 0.0) -> Any:
-        out = np.empty_like(data)
-        for i in range(n):
-            e, w = (i + 1) % n, i - 1
-            for j in range(n):
-                up, down = j + 1 if j < n - 1 else 0, j - 1
-                rho, u, v = data[0, i, j], data[1, i, j], data[2, i, j]
-                rx, ry = (data[0, e, j] - data[0, w, j]) * half, (data[0, i, up] - data[0, i, down]) * half
-                ux, uy = (data[1, e, j] - data[1, w, j]) * half, (data[1, i, up] - data[1, i, down]) * half
-                vx, vy = (data[2, e, j] - data[2, w, j]) * half, (data[2, i, up] - data[2, i, down]) * half
-                uxx = (data[1, e, j] + data[1, w, j] - 2 * u) * inverse
-                uyy = (data[1, i, up] + data[1, i, down] - 2 * u) * inverse
-                vxx = (data[2, e, j] + data[2, w, j] - 2 * v) * inverse
-                vyy = (data[2, i, up] + data[2, i, down] - 2 * v) * inverse
-                uxy = (data[1, e, up] - data[1, e, down] - data[1, w, up] + data[1, w, down]) * half**2
-                vxy = (data[2, e, up] - data[2, e, down] - data[2, w, up] + data[2, w, down]) * half**2
-                growth = xi_1 * rho - xi_5 - eta_1 * (u * u + v * v)
-                l2, l5 = s0 / 2 * ((5 * a - xi_2) * rho - s0), xi_4 * rho / 2
-                l4 = ((s0 - a * rho) * (s0 / 2 + 2 * a * rho) / (2 * xi_5) + xi_4 * rho) / 4
-                eta_2 = (3 * xi_1 / (8 * xi_5) * (8 / 3 * a * rho - s0) - a) / s0
-                out[0, i, j] = -ux - vy
-                out[1, i, j] = growth * u + l2 * rx + l4 * (uxx + uyy) + l5 * (uxx + vxy)
-                out[1, i, j] += eta_2 * (u * ux + v * uy) + eta_3 * (v * vx - u * vy)
-                out[2, i, j] = growth * v + l2 * ry + l4 * (vxx + vyy) + l5 * (uxy + vyy)
-                out[2, i, j] += eta_2 * (u * vx + v * vy) + eta_3 * (u * uy - v * ux)
-        return out
-
-    class TonerTu(pde.PDEBase):
-        def evolution_rate(self, state: Any, t: float = 0) -> Any:
-            result = state.copy()
-            result.data = rates(state.data, t)
-            return result
-
-        def make_evolution_rate(self, state: Any, backend: Any) -> Any:
-            return rates
-
-    grid = pde.CartesianGrid([(0, SIDE)] * 2, n, periodic=True)
-    first = pde.FieldCollection([pde.ScalarField(grid, values) for values in start_at(*grid.axes_coords)])
-    for kind in (pde.RungeKuttaSolver, pde.EulerSolver):
-        solver = kind(TonerTu(), backend="numba", adaptive=True, tolerance=tolerance)
-        stepper, state = solver.make_stepper(first, dt=1e-3), first.copy()
-        stepper(first.copy(), 0.0, 1e-2)
-        seconds = least(lambda: stepper(state, 0.0, END), 1)  # noqa: B023
-        yield f"{kind.name}, tolerance {tolerance:g}", state.data, seconds
+def against_peer(reference: Fields, errors: list[float], python: str, rounds: int) -> None:
+    """Print each program's time to each error, as the rows of a table."""
+    print("| Error | `evolve` | py-pde | Ratio |\n| --- | --- | --- | --- |")
+    for target in errors:
+        own, peer = BEST[target]
+        own_error = error_of(own_solution(own), reference)
+        own_seconds = least(partial(own_solution, own), 4 * rounds)
+        fields, seconds = peer_solution(peer, python, max(1, rounds * 600 // peer.steps))
+        peer_error = error_of(fields, reference, 0.5)
+        # A peer that just misses the error is given the benefit.
+        reached = own_error <= target and peer_error <= 1.05 * target
+        cells = (
+            f"{target:g}",
+            "{:.3f} s on {} × {} points (error {:.2g})".format(own_seconds, *own.shape, own_error),
+            "{:.2f} s on {} × {} cells (error {:.2g})".format(seconds, *peer.shape, peer_error),
+            f"{seconds / own_seconds:.1f}" if reached else "not reached",
+        )
+        print("|", " | ".join(cells), "|", flush=True)
 
 
-def against_peer(errors: list[float], rounds: int) -> None:
-    """Print each tool's least time to each error, over its grids, tolerances and methods."""
-    reference = own_solution(96, 1e-6)
-    assert reference is not None
-    print(f"the reference differs from one on 80 points by {error_of(own_solution(80, 1e-5), reference):.1e}")
-    own, peer = [], []
-    for n in SIZES:
-        for tolerance in (1e-2, 1e-3, 1e-4):
-            error = error_of(own_solution(n, tolerance), reference)
-            seconds = least(lambda: own_solution(n, tolerance), rounds)  # noqa: B023
-            own.append((seconds, error, f"{n} points, tolerance {tolerance:g}"))
-        if error <= min(errors):
-            break
-    # py-pde's error falls as 1 / n², so one coarse run tells which grid each error needs.
-    coarse = error_of(next(peer_runs(64, 1e-5))[1], reference, 0.5)
-    for target in sorted(errors, reverse=True):
-        n = math.ceil(64 * math.sqrt(coarse / target) * 1.1)
-        for name, fields, seconds in peer_runs(n, target / 10):
-            peer.append((seconds, error_of(fields, reference, 0.5), f"{n} cells, {name}"))
-            print("py-pde: {:.2f} s, error {:.1e} ({})".format(*peer[-1]), flush=True)
-        best = [min((run for run in runs if run[1] <= target), default=None) for runs in (own, peer)]
-        print(f"error {target:g}:")
-        for tool, run in zip(("mpiswarm", "py-pde"), best, strict=True):
-            print(
-                f"  {tool:<9}" + (f"{run[0]:8.3f} s, error {run[1]:.1e} ({run[2]})" if run else "not reached")
-            )
-        if best[0] and best[1]:
-            print(f"  py-pde takes {best[1][0] / best[0][0]:.1f} times as long", flush=True)
+def peer_methods(reference: Fields, python: str, rounds: int) -> None:
+    """Print the time and the error of each of py-pde's steppers, near the largest error."""
+    for peer in (BEST[max(BEST)][1], *OTHER_METHODS):
+        fields, seconds = peer_solution(peer, python, rounds)
+        print(f"{seconds:.2f} s, error {error_of(fields, reference, 0.5):.2g}: {peer}", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("parts", nargs="*", default=["step", "peer"], help="step, peer, or by default both")
-    parser.add_argument("--errors", nargs="+", type=float, default=[1e-2, 1e-3])
+    parser.add_argument("parts", nargs="*", default=["step", "peer"], help="any of step, peer and methods")
+    parser.add_argument("--errors", nargs="+", type=float, choices=BEST, default=list(BEST))
+    parser.add_argument("--peer-python", default=sys.executable, help="a Python that has py-pde")
     parser.add_argument("--rounds", type=int, default=5)
     args = parser.parse_args()
+    if unknown := set(args.parts) - {"step", "peer", "methods"}:
+        parser.error(f"there is no part {unknown.pop()}")
+    print(processor())
     with one_thread():
         if "step" in args.parts:
             kinetic_step(args.rounds)
+        if {"peer", "methods"} & set(args.parts):
+            reference = own_solution(Own((48, 96), 1e-6))
+            apart = error_of(own_solution(Own((40, 80), 1e-5)), reference)
+            print(f"the reference differs from a coarser solution by {apart:.1e}")
         if "peer" in args.parts:
-            against_peer(args.errors, args.rounds)
+            against_peer(reference, args.errors, args.peer_python, args.rounds)
+        if "methods" in args.parts:
+            peer_methods(reference, args.peer_python, args.rounds)
 
 
 if __name__ == "__main__":
