@@ -200,7 +200,7 @@ def test_every_command_writes_its_table_its_picture_and_the_shared_keys(command,
     for each in objects(found):
         assert each.get("path") == each.get("file", each.get("path"))
         for key, error in each.get("errors", {}).items():
-            assert each[f"{key}_error"] == error
+            assert each.get("means", each)[f"{key}_error"] == error
         if isinstance(each.get("error"), float | list):
             assert each["error"] in [value for key, value in each.items() if key.endswith("_error")]
         for key in (key for key in each if key.endswith("_error")):
