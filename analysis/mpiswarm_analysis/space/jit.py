@@ -6,8 +6,10 @@ from functools import cache, wraps
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numba.core import event
 
-from mpiswarm.bridge import cache_folder, caching_in
+from mpiswarm.bridge import announce, cache_folder, caching_in
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
@@ -20,15 +22,39 @@ def inner(function: _Function) -> _Function:
 
 def compiled(function: _Function) -> _Function:
     """Compile a function when Python first calls it, so that a command pays only for the loops it uses."""
+    built: dict[tuple[Any, ...], Any] = {}
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
-        return _build(function, tuple(map(numba.typeof, arguments)))(*arguments)
+        kinds = tuple(map(_kind, arguments))
+        if kinds not in built:
+            built[kinds] = _build(function, tuple(map(numba.typeof, arguments)))
+        return built[kinds](*arguments)
 
     return cast(_Function, call)
 
 
+def _kind(value: Any) -> Any:
+    """Return all that numba's type of a value depends on. Finding that type would outlast a small loop."""
+    if type(value) is np.ndarray:
+        return value.dtype, value.ndim, value.flags.num
+    if type(value) is float or (type(value) is int and abs(value) < 2**63):
+        return type(value)
+    return numba.typeof(value)
+
+
+class _Announcer(event.Listener):
+    """Hears of each function that numba compiles, but not of those that it loads from the cache."""
+
+    def on_start(self, _: event.Event) -> None:
+        announce("the analysis' loops for this processor")
+
+    def on_end(self, _: event.Event) -> None:
+        return
+
+
 @cache
+@event.install_listener("numba:compile", _Announcer())
 def _build(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
     if folder := cache_folder():
         with caching_in(folder):
