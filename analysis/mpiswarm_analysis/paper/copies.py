@@ -7,8 +7,6 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_DPI = 600
-
 
 @dataclass(frozen=True)
 class Copies:
@@ -28,5 +26,5 @@ class Copies:
         from mpiswarm_analysis.plots.style import save
 
         paths = self.paths(picture)
-        save(figure, paths[0], _DPI, width=self.width, table=self.table)
+        save(figure, paths[0], width=self.width, table=self.table)
         return paths

@@ -81,7 +81,7 @@ def draw_panel(
 ) -> None:
     """Draw the particles under a title, without the axes' labels."""
     plot_snapshot(frame, ax, wheel=wheel, region=region).set(xticks=[], yticks=[], xlabel="", ylabel="")
-    ax.set_title(title, fontsize=9)
+    ax.set_title(title.replace("-", "−"), fontsize=9)
 
 
 def headline(figure: Figure, subject: str, config: Config, size: Size) -> None:

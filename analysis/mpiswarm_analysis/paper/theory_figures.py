@@ -148,7 +148,7 @@ def _signs(config: Config, size: _Size) -> tuple[Figure]:
 
 
 def _dispersion(config: Config, size: _Size) -> tuple[Figure, dict[str, list[Any]]]:
-    figure, panels = new_figure(2, 3, size=(9.6, 5.8), sharex=True)
+    figure, panels = new_figure(2, 3, size=(9.6, 6.1), sharex=True)
     rows = []
     for ax, (name, (mu_a, mu_m)) in zip(panels, POINTS.items(), strict=True):
         point = override(config, {"model.mu_a": mu_a, "model.mu_m": mu_m})
@@ -158,9 +158,8 @@ def _dispersion(config: Config, size: _Size) -> tuple[Figure, dict[str, list[Any
         draw_dispersion(curves, theory.hydrodynamics(point), ax).plot(
             mode.k, mode.growth_rate, "ko", markersize=4, label=FASTEST
         )
-        ax.set_title(
-            rf"{name}: $\mu_a$ = {mu_a:g}, $\mu_m$ = {mu_m:g}, $\kappa$ = {state.kappa:.2f}", fontsize=10
-        )
+        lines = rf"Point {name}: $\kappa$ = {state.kappa:.2f}", rf"$\mu_a$ = {mu_a:g}, $\mu_m$ = {mu_m:g}"
+        ax.set_title("\n".join(lines).replace("-", "−"), fontsize=10)
         rows.append(
             {"point": name, "mu_a": mu_a, "mu_m": mu_m, "kappa": state.kappa}
             | {key: getattr(mode, key) for key in ("growth_rate", "frequency", "k", "angle", "kind", "band")}
@@ -217,8 +216,8 @@ def _hydrodynamic_map(config: Config, diagram: theory.PhaseDiagram, lines: theor
         alone.text(*place, text, ha="center", va="center", fontsize=9)
     x, y = np.meshgrid(diagram.plane.x, diagram.plane.y)
     unstable = diagram.field("unstable") == 1
-    marks: dict[str, Any] = {"markersize": 2.5, "markeredgewidth": 0.5, "zorder": 2.5}
+    marks: dict[str, Any] = {"markersize": 2.5, "markeredgewidth": 0.6, "zorder": 2.5}
     both.plot(x[~unstable], y[~unstable], "x", color="black", label="kinetic: stable", **marks)
-    both.plot(x[unstable], y[unstable], "+", color=COLOURS[4], label="kinetic: unstable", **marks)
+    both.plot(x[unstable], y[unstable], "+", color=COLOURS[3], label="kinetic: unstable", **marks)
     figure.legend(handles=[valid, *both.get_legend_handles_labels()[0]], ncols=4, **_LEGEND)
     return figure

@@ -23,29 +23,32 @@ from mpiswarm_analysis.plots.theory_diagram import LINES, draw_lines, swatch
 from mpiswarm_analysis.space.arrays import FloatArray
 
 _TITLES = LABELS | {"filament_fraction": "filament fraction"}
+# Phases and verdicts share a legend, and no two of the ten look alike with colour blindness.
 _PHASE_COLOURS = dict(
-    zip(PHASES, ("#F0F0F0", "#88CCEE", "#3A6CB5", "#117733", "#EECC55", "#661144"), strict=True)
+    zip(PHASES, ("#F2F2F2", "#88CCEE", "#3A6CB5", "#225522", "#F0B030", "#661144"), strict=True)
 )
-_VERDICT_COLOURS = dict(zip(VERDICTS, ("#D9702E", "#FFF3A8", "#4FA3F0", "#B0B0B0"), strict=True))
+_VERDICT_COLOURS = dict(zip(VERDICTS, ("#D55E00", "#FFF3A8", "#5599FF", "#999999"), strict=True))
 # Full colour stands for at least this much, so that the noise of a gas does not look like structure.
 _LEAST_TOP = {"polar_order": 1.0, "spatial_order": 0.1, "filament_fraction": 1.0}
 _MISSING: dict[str, Any] = {"hatch": "xxx", "label": "no data"}
 _UNFINISHED: dict[str, Any] = {"hatch": "//", "label": "unfinished"}
-_LONGEST_LABEL, _MOST_TICKS = 24, 5
+_LONGEST_LABEL, _MOST_TICKS, _INCHES_AN_ENTRY = 24, 5, 1.85
 
 
 def plot_sweep_maps(sheet: SweepMap) -> Figure:
     """Return a figure of Φ, Ψ and the filament fraction over one of the sheets of `sweep_maps`."""
-    figure, panels = new_figure(1, len(FIELDS), size=(11.4, 3.9))
+    figure, panels = new_figure(1, len(FIELDS), size=(11.4, 4.0), sharey=bool(sheet.y))
     for name, ax in zip(FIELDS, panels, strict=True):
         draw_sweep_map(sheet, name, ax)
+        if sheet.y:
+            ax.label_outer()
     return _finish(figure, sheet, _handles(panels[0]))
 
 
 def plot_sweep_observables(sheet: SweepMap, names: Sequence[str]) -> Figure:
     """Return a figure with a map for each of some `names` in `sheet.others`."""
-    rows = math.ceil(len(names) / len(FIELDS))
-    figure, panels = new_figure(rows, len(FIELDS), size=(11.4, 0.6 + 3.3 * rows))
+    rows, columns = math.ceil(len(names) / len(FIELDS)), min(len(names), len(FIELDS))
+    figure, panels = new_figure(rows, columns, size=(0.9 + 3.5 * columns, 0.8 + 3.2 * rows))
     for name, ax in zip(names, panels, strict=False):
         _draw_values(sheet, name, *sheet.others[name], ax)
         _name(sheet, _annotate(sheet, ax), literal(quantity_name(name)))
@@ -100,7 +103,8 @@ def _draw_classes(
     if not sheet.y:
         ax.set_yticks([])
     _annotate(sheet, ax)
-    return {name: swatch(name, colours[name]) for name in grid.flat if name}
+    prefix = "phase: " * (grid is sheet.phases)
+    return {name: swatch(prefix + name, colours[name]) for name in grid.flat if name}
 
 
 def _annotate(sheet: SweepMap, ax: Axes) -> Axes:
@@ -146,7 +150,7 @@ def _scale(axis: MapAxis, letter: str, ax: Axes) -> None:
     places = np.log(ticks) if log else ticks
     apart = (np.diff(places) > np.ptp(places) / (1.5 * _MOST_TICKS)).all()
     if apart and all(float(f"{tick:.3g}") == round(tick, 12) for tick in ticks.tolist()):
-        scale.set_ticks(ticks, [f"{round(tick, 12) + 0:g}".replace("-", "−") for tick in ticks.tolist()])
+        scale.set(ticks=ticks.round(12) + 0.0, major_formatter="{x:g}")
         scale.set_ticks([], minor=True)
 
 
@@ -214,7 +218,8 @@ def _handles(ax: Axes) -> list[Artist]:
 
 def _finish(figure: Figure, sheet: SweepMap, handles: list[Artist]) -> Figure:
     if handles:
-        figure.legend(handles=handles, loc="outside lower center", ncols=7, fontsize=8, frameon=False)
+        columns = int(figure.get_figwidth() / _INCHES_AN_ENTRY)
+        figure.legend(handles=handles, loc="outside lower center", ncols=columns, fontsize=8, frameon=False)
     if sheet.fixed:
         figure.suptitle(literal(describe(sheet.fixed)), fontsize=10)
     return figure

@@ -94,7 +94,7 @@ def drawable(frame: FieldFrame) -> Fields:
 
 
 def _top(frame: FieldFrame, name: str) -> float:
-    """Return the largest magnitude, but not so small that rounding shows, or that an even density is black."""
+    """Return the largest magnitude, but no scale on which rounding shows or an even density is black."""
     largest = float(np.linalg.norm(np.atleast_3d(getattr(frame, name)), axis=2).max())
     return max(largest, (2 if name == "density" else 1e-6) * float(frame.density.mean()))
 

@@ -21,7 +21,7 @@ _SIDES = ("tracks", "simulation")
 
 def plot_turning_maps(maps: TurningMaps) -> Figure:
     """Return a figure of the measured turning maps above the fitted ones, on one scale of colours."""
-    figure, panels = new_figure(2, 3, (_WIDTH, 6.8))
+    figure, panels = new_figure(2, 3, (_WIDTH, 7.4))
     sizes = np.abs([maps.measured, maps.fitted])
     sizes = sizes[np.isfinite(sizes)]
     limit = (float(np.quantile(sizes, 0.98)) if sizes.size else 0.0) or 1.0

@@ -14,7 +14,14 @@ from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.offsetbox import AnchoredOffsetbox, HPacker, VPacker
 from matplotlib.text import Text
-from matplotlib.ticker import AutoLocator, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import (
+    AutoLocator,
+    FixedLocator,
+    LogLocator,
+    MaxNLocator,
+    NullFormatter,
+    StrMethodFormatter,
+)
 from matplotlib.transforms import Bbox
 
 LABEL_POINTS, SMALL_POINTS = 8.0, 7.0
@@ -100,6 +107,8 @@ def separate_ticks(ax: Axes) -> None:
         ax.xaxis.set(
             major_locator=LogLocator(numticks=max(2, len(labels) - 1)), minor_formatter=NullFormatter()
         )
+    elif isinstance(locator, FixedLocator) and isinstance(ax.xaxis.get_major_formatter(), StrMethodFormatter):
+        ax.xaxis.set_major_locator(FixedLocator(list(locator()[::2])))
     else:
         ax.tick_params(axis="x", which="both", labelrotation=90)
 

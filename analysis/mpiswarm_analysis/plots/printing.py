@@ -27,7 +27,7 @@ _NARROWEST, _WIDEST = 4.0, 100.0
 # Lengths in the layout are pixels, at a resolution where hinting no longer changes the length of a text.
 _DPI = 400
 _PAGE_HEIGHT, _GAP, _EDGE = 9.0 * _DPI, 0.1 * _DPI, 0.03 * _DPI
-_GOOD_CELL, _LEAST_CELL, _LEAST_SIDE, _LEAST_HEIGHT = 2.1 * _DPI, 1.5 * _DPI, 0.2 * _DPI, 0.75 * _DPI
+_GOOD_CELL, _LEAST_CELL, _LEAST_SIDE, _LEAST_HEIGHT = 2.1 * _DPI, 1.5 * _DPI, 0.2 * _DPI, 1.1 * _DPI
 _PASSES = 3
 
 
@@ -224,8 +224,9 @@ class _Page:
         return side, starts
 
     def _height(self, panel: _Panel, side: float) -> float:
-        height = self.squeeze * min(panel.shape * side, 0.8 * _PAGE_HEIGHT)
-        return max(height, _LEAST_HEIGHT) if panel.axes[0].get_aspect() == "auto" else height
+        ax = panel.axes[0]
+        curves = ax.get_aspect() == "auto" and ax.get_box_aspect() is None and len(ax.get_yticks()) > 0
+        return self.squeeze * min(max(panel.shape * side, curves * _LEAST_HEIGHT), 0.8 * _PAGE_HEIGHT)
 
 
 def _stack(keys: list[AnchoredOffsetbox], x: float, depth: float, places: list[Any]) -> float:

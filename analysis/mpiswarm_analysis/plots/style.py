@@ -23,7 +23,7 @@ from mpiswarm_analysis.space.arrays import FloatArray
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 GREY = "#8A8A8A"
-DPI = 200
+DPI, PRINT_DPI = 200, 600
 LABELS = {
     "polar_order": r"polar order $\Phi$",
     "spatial_order": r"spatial order $\Psi$",
@@ -113,15 +113,15 @@ def figure_of(picture: Figure | Axes) -> Figure:
 def save(
     picture: Figure | Axes,
     path: PathLike,
-    dpi: float = DPI,
+    dpi: float | None = None,
     *,
     width: str | float | None = None,
     table: bool = False,
 ) -> None:
     """Write a figure, or the figure of some axes, in the format that the suffix of `path` names.
 
-    In a PDF or an SVG, text stays text and lines stay lines; `dpi` sets only the pixels of maps and of
-    crowded snapshots there.
+    In a PDF or an SVG, text stays text and lines stay lines; `dpi` sets only the pixels of fields and of
+    crowded snapshots there. It is 200 by default, and 600 with a `width`.
 
     `width` is "column" (8.6 cm), "page" (17.8 cm) or a number of centimetres. The file then has exactly that
     width, with text of 7 to 8 points, and its panels in as many rows as they need. `picture` is not changed.
@@ -135,6 +135,8 @@ def save(
     if Path(path).suffix.lower() not in formats:
         raise InputError(f"cannot tell the format of {path}; end its name in .pdf, .svg or .png")
     check_output(path, overwrite=True)
+    if dpi is None:
+        dpi = DPI if width is None else PRINT_DPI
     if not 0 < dpi < math.inf:
         raise InputError(f"dpi must be a positive number; got {dpi}")
     numbers = (table_path(path), figure_columns(figure)) if table else None

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
+from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.container import BarContainer, ErrorbarContainer
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -141,6 +141,10 @@ def _series(ax: Axes) -> Iterator[tuple[Any, Columns]]:
         if isinstance(patch, StepPatch):
             values, edges, _ = patch.get_data()
             yield patch.get_label(), {"{x}": centres(edges), "{y}": values}
+    for dots in ax.collections:
+        if isinstance(dots, PathCollection) and _series_name(dots.get_label()):
+            x, y = np.transpose(dots.get_offsets())
+            yield dots.get_label(), {"{x}": x, "{y}": y}
     for lines in ax.collections:
         if isinstance(lines, LineCollection) and _series_name(lines.get_label()):
             for number, points in enumerate(map(np.asarray, lines.get_segments()), 1):
@@ -166,7 +170,7 @@ def _along(ax: Axes, artist: Artist, x: np.ndarray, y: np.ndarray) -> Columns:
 def _bars(ax: Axes, group: BarContainer) -> Columns:
     """Return the lengths of bars, each at its place or, on an axis of names, under the nearest name."""
     lying = group.orientation == "horizontal"
-    axis, places = ax.yaxis if lying else ax.xaxis, _rounded(bar.get_center()[lying] for bar in group)
+    axis, places = ax.yaxis if lying else ax.xaxis, _rounded(bar.get_center()[int(lying)] for bar in group)
     if not isinstance(axis.get_major_formatter(), ScalarFormatter):
         nearest = np.abs(np.subtract.outer(places, axis.get_majorticklocs())).argmin(axis=1)
         places = _as_typed([label.get_text() for label in axis.get_majorticklabels()])[nearest]

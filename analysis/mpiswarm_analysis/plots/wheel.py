@@ -7,7 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PatchCollection
 from matplotlib.offsetbox import AnchoredOffsetbox, DrawingArea, TextArea, VPacker
 from matplotlib.patches import FancyArrow, Wedge
+from matplotlib.transforms import ScaledTranslation
 
+from mpiswarm_analysis.plots.style import figure_of
 from mpiswarm_analysis.space.arrays import FloatArray
 
 _HUES, _SECTORS = 360, 72
@@ -47,13 +49,15 @@ def draw_wheel(ax: Axes, label: str = "heading", harmonic: int = 1) -> None:
         arrow.set(color="white", linewidth=0)
         wheel.add_artist(arrow)
     caption = TextArea(label, textprops={"fontsize": 8, "multialignment": "center"})
+    # Beside a flat box the wheel reaches below the axes, where the last number sticks out.
+    gap = 12 if ax.get_data_ratio() < 0.4 else 4
     key = AnchoredOffsetbox(
         "upper left",
         child=VPacker(children=[wheel, caption], align="center", pad=0, sep=2),
         bbox_to_anchor=(1, 1),
-        bbox_transform=ax.transAxes,
+        bbox_transform=ax.transAxes + ScaledTranslation(gap / 72, 0, figure_of(ax).dpi_scale_trans),
         pad=0,
-        borderpad=0.4,
+        borderpad=0,
         frameon=False,
     )
     ax.add_artist(key)

@@ -21,7 +21,7 @@ WIDTH = 11.4
 # Should anything slip through, the browser still runs no script and fetches nothing.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _VERDICT_STYLES = dict(zip(VERDICTS, ("disagrees", "short", "agrees", "outside"), strict=True))
-_DPI, _PIXELS_PER_INCH = 150, 100
+_DPI, _PIXELS_PER_INCH, _LEAST_SCALE = 150, 100, 0.7
 _SOURCE = (
     "The selective law and its theories are those of Großmann, Schimansky-Geier and Romanczuk "
     "(2013, arXiv:1301.5890)."
@@ -51,9 +51,11 @@ def element(tag: str, *content: Content, **attributes: str) -> Element:
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Content]], *, prose: bool = False) -> Element:
-    """Return a table that scrolls if it is too wide. With `prose`, the last column wraps."""
+    """Return a table that scrolls if it is too wide. With `prose` it wraps instead, and stacks on a phone."""
     head = element("thead", element("tr", *(element("th", name) for name in header)))
-    body = element("tbody", *(element("tr", *(element("td", cell) for cell in row)) for row in rows))
+    names = [{"data_name": name} if prose else {} for name in header]
+    cells = ((element("td", cell, **name) for cell, name in zip(row, names, strict=True)) for row in rows)
+    body = element("tbody", *(element("tr", *row) for row in cells))
     return element("div", element("table", head, body, kind="prose" if prose else "plain"), kind="scroll")
 
 
@@ -69,7 +71,9 @@ def picture(drawing: Figure | Axes, caption: str) -> Element:
     source = f"data:image/png;base64,{base64.b64encode(data.getvalue()).decode()}"
     width, height = (str(round(side * _PIXELS_PER_INCH)) for side in figure.get_size_inches())
     image = element("img", src=source, alt=caption, width=width, height=height)
-    return element("figure", image, element("figcaption", caption))
+    # On a narrow screen a wide picture scrolls, as its text would otherwise shrink beyond reading.
+    image.set("style", f"min-width: {round(_LEAST_SCALE * int(width))}px")
+    return element("figure", element("div", image, kind="scroll"), element("figcaption", caption))
 
 
 def document(title: str, page: Page) -> str:
