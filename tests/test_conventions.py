@@ -107,7 +107,8 @@ def test_a_shared_flag_has_one_form(flag):
 def test_flags_come_in_their_company():
     assert having("--from") == having("--to") >= having("--every") >= having("--frame")
     assert having("-o") == having("--output") >= having("--csv") | having("--plot")
-    assert having("--plot") == having("--figure-width") == having("--figure-table") == {*DRAWING, "plot"}
+    assert having("--plot") == {*DRAWING, "plot"}
+    assert having("--figure-width") == having("--figure-table") == having("--plot") | {"paper"}
     assert having("--json") >= having("--csv") >= set(DRAWING)
     # These two write folders, which they carry on with and never replace.
     assert having("-o") - having("--overwrite") == {"sweep", "paper"}
@@ -205,6 +206,14 @@ def test_every_command_writes_its_table_its_picture_and_the_shared_keys(command,
             assert each["error"] in [value for key, value in each.items() if key.endswith("_error")]
         for key in (key for key in each if key.endswith("_error")):
             assert np.shape(each[key.removesuffix("_error")]) == np.shape(each[key])
+
+
+@pytest.mark.slow
+def test_the_papers_figures_are_copied_for_print(command):
+    command("paper theory --quick -o study --figure-width page --figure-table")
+    pictures = {path.stem for path in Path("study/quick").glob("*.png")}
+    copies = {path.name for path in Path("study/quick/figures").iterdir()}
+    assert pictures and copies == {stem + suffix for stem in pictures for suffix in (".pdf", ".csv")}
 
 
 @pytest.mark.slow

@@ -24,7 +24,15 @@ def add_outputs(
     group.add_argument("--plot", type=Path, metavar="FILE", help=f"draw {picture} (.png, .pdf, .svg)")
     add_json(group)
     add_figure(group)
-    add_overwrite(group)
+    _add_overwrite(group)
+
+
+def add_product(parser: ArgumentParser, what: str, *spellings: str, metavar: str = "FILE") -> Options:
+    """Add -o and --overwrite to a command that makes one file, and return their group."""
+    group = parser.add_argument_group("output")
+    group.add_argument("-o", "--output", *spellings, type=Path, required=True, metavar=metavar, help=what)
+    _add_overwrite(group)
+    return group
 
 
 def add_figure(parser: Options) -> None:
@@ -42,8 +50,7 @@ def add_figure(parser: Options) -> None:
     )
 
 
-def add_overwrite(parser: Options) -> None:
-    """Add --overwrite."""
+def _add_overwrite(parser: Options) -> None:
     parser.add_argument(
         "--overwrite",
         action="store_true",

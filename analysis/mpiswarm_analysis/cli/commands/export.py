@@ -8,7 +8,7 @@ from pathlib import Path
 
 import mpiswarm_analysis as analysis
 from mpiswarm_analysis.cli import inputs
-from mpiswarm_analysis.cli.outputs import add_overwrite
+from mpiswarm_analysis.cli.outputs import add_product
 from mpiswarm_analysis.io.output import check_output, note
 
 _FORMATS = (".gsd", ".csv", ".tsv", ".txt", ".dat")
@@ -16,15 +16,7 @@ _FORMATS = (".gsd", ".csv", ".tsv", ".txt", ".dat")
 
 def add_arguments(parser: ArgumentParser) -> None:
     inputs.add_input(parser, default="all for GSD, the last for a table")
-    parser.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        required=True,
-        metavar="FILE",
-        help=f"the file to write ({', '.join(_FORMATS)})",
-    )
-    add_overwrite(parser)
+    add_product(parser, f"the file to write ({', '.join(_FORMATS)})")
 
 
 def run(args: Namespace) -> None:

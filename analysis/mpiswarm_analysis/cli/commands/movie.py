@@ -2,27 +2,18 @@
 
 from argparse import ArgumentParser, Namespace
 from functools import partial
-from pathlib import Path
 
 from mpiswarm_analysis.cli import arguments, inputs, sharing
-from mpiswarm_analysis.cli.outputs import add_overwrite
+from mpiswarm_analysis.cli.outputs import add_product
 from mpiswarm_analysis.io.output import check_output, note
 from mpiswarm_analysis.io.workers import Workers
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     inputs.add_input(parser, default="all")
-    parser.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        required=True,
-        metavar="FILE",
-        help="the movie to write (.gif, .mp4)",
-    )
+    add_product(parser, "the movie to write (.gif, .mp4)")
     arguments.add_view(parser, arguments.VIEWS, dpi=110)
     parser.add_argument("--fps", type=float, default=10, help="frames per second (default: 10)")
-    add_overwrite(parser)
     sharing.add_workers(parser)
 
 

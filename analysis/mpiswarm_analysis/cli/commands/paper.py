@@ -10,7 +10,9 @@ from pathlib import Path
 
 from mpiswarm import InputError
 from mpiswarm.bridge import EXIT_RESUMABLE, aborting_on_failure, add_walltime, checks, world
+from mpiswarm_analysis.cli.outputs import add_figure
 from mpiswarm_analysis.io.output import note
+from mpiswarm_analysis.paper.copies import Copies
 from mpiswarm_analysis.paper.plan import FULL, PARTS, QUICK, STUDIES, Size, jobs_of
 from mpiswarm_analysis.paper.running import Deadline, finished_runs
 from mpiswarm_analysis.paper.study import regenerate
@@ -53,6 +55,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--workers", type=int, default=1, metavar="K", help="share the theory among K processes (default: 1)"
     )
     add_walltime(parser)
+    add_figure(
+        parser.add_argument_group("print", "Either flag also saves each figure as a PDF in DIR/figures.")
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -64,11 +69,15 @@ def run(args: argparse.Namespace) -> int:
     if args.grid is not None:
         size = replace(size, grid=checks.whole("--grid", args.grid, 2, _LARGEST_GRID))
     workers, team = checks.whole("--workers", args.workers, 1, 4096), world()
+    for_print = args.figure_width or args.figure_table
+    copies = Copies(width=args.figure_width, table=args.figure_table) if for_print else None
     with aborting_on_failure():
         if args.list:
             team.by_root(lambda: _list(parts, folder, size))
             return 0
-        finished = regenerate(folder, parts, size, team, Deadline(args.max_walltime), workers=workers)
+        finished = regenerate(
+            folder, parts, size, team, Deadline(args.max_walltime), workers=workers, copies=copies
+        )
     if team.is_root and not finished:
         note("stopped early, or another launch has the remaining runs; repeat the command to carry on")
     # A launcher may kill the other ranks as soon as one exits with a failure, so rank 0 must have spoken.

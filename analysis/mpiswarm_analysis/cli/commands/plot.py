@@ -1,12 +1,11 @@
 """Draw one frame (by default the last), one of its fields, the particles' paths, or the order parameters."""
 
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 from typing import Any
 
 from mpiswarm.bridge import checks
 from mpiswarm_analysis.cli import arguments, inputs
-from mpiswarm_analysis.cli.outputs import Outputs, add_figure, add_overwrite
+from mpiswarm_analysis.cli.outputs import Outputs, add_figure, add_product
 from mpiswarm_analysis.io.output import note
 from mpiswarm_analysis.io.source import Source
 from mpiswarm_analysis.measure.catalogue import take
@@ -14,18 +13,7 @@ from mpiswarm_analysis.measure.catalogue import take
 
 def add_arguments(parser: ArgumentParser) -> None:
     inputs.add_input(parser, default="the last frame; all for paths and order")
-    group = parser.add_argument_group("output")
-    group.add_argument(
-        "-o",
-        "--output",
-        "--plot",
-        type=Path,
-        required=True,
-        metavar="FILE",
-        help="the picture to write (.png, .pdf, .svg)",
-    )
-    add_figure(group)
-    add_overwrite(group)
+    add_figure(add_product(parser, "the picture to write (.png, .pdf, .svg)", "--plot"))
     arguments.add_view(parser, (*arguments.VIEWS, "paths", "order"), dpi=200)
     parser.add_argument(
         "--paths", type=int, default=100, metavar="K", help="most paths to draw (default: 100)"

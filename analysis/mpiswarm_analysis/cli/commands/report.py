@@ -2,22 +2,18 @@
 
 from argparse import ArgumentParser, Namespace
 from contextlib import nullcontext
-from pathlib import Path
 
 from mpiswarm import InputError
 from mpiswarm_analysis.cli import inputs
 from mpiswarm_analysis.cli.commands import comparison_options
-from mpiswarm_analysis.cli.outputs import add_overwrite
+from mpiswarm_analysis.cli.outputs import add_product
 from mpiswarm_analysis.io.output import check_output, note
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     inputs.add_reading(parser)
     comparison_options.add(parser)
-    parser.add_argument(
-        "-o", "--output", type=Path, required=True, metavar="OUT.html", help="the page to write"
-    )
-    add_overwrite(parser)
+    add_product(parser, "the page to write", metavar="OUT.html")
     parser.add_argument("--title", help="the page's heading (default: the input's name)")
     parser.usage = "%(prog)s INPUT|DIR -o OUT.html [options]"
 
