@@ -15,7 +15,6 @@ extensions = [
     "myst_parser",
     "sphinx.ext.autodoc",
     "sphinx_copybutton",
-    "sphinxarg.ext",
     "markdown_docstrings",
     "reference_pages",
 ]
@@ -28,8 +27,7 @@ smartquotes = False  # which would turn the two hyphens of a flag into a dash
 
 autodoc_member_order = "bysource"
 autodoc_preserve_defaults = True
-autodoc_typehints = "description"
-autodoc_typehints_description_target = "documented"
+autodoc_typehints = "none"  # The docstrings give the shapes, which say more than numpy's long types.
 add_module_names = False
 toc_object_entries_show_parents = "hide"
 

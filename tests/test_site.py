@@ -1,6 +1,5 @@
 """The built site has every public name, key and flag, and loads nothing from a network."""
 
-import html
 import re
 import sys
 
@@ -40,10 +39,8 @@ def test_the_reference_has_every_public_name_key_and_flag(site):
 
     commands = surface.flags()
     assert "--vary" in commands["mpiswarm sweep"] and "--free" in commands["mpiswarm_analysis fit"]
-    for command, flags in commands.items():
-        page = site / "reference" / f"{command.replace('_', '-').replace(' ', '/')}.html"
-        listed = " ".join(re.findall(r"<kbd>(.*?)</kbd>", html.unescape(page.read_text("utf-8"))))
-        assert set(flags) - {"-h", "--help"} <= set(re.findall(r"--?[\w-]+", listed)), command
+    flags = {f"{re.sub('[_ ]', '-', command)}.{flag}" for command in commands for flag in commands[command]}
+    assert sorted(flags - entries(site, "std:cmdoption")) == []
 
 
 def test_the_site_has_every_page_and_loads_nothing_from_a_network(site):

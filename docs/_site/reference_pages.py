@@ -5,8 +5,8 @@ import dataclasses
 import inspect
 import json
 import re
+import textwrap
 from collections.abc import Iterator
-from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -64,7 +64,7 @@ def module_page(path: str) -> Iterator[str]:
     groups = GROUPS.get(path, {})
     titles = {folder: title for title, folders in groups.items() for folder in folders}
     entries: dict[str, list[str]] = {title: [] for title in (*groups, "Other names")}
-    for name in sorted(module.__all__, key=str.lower):
+    for name in sorted(module.__all__, key=lambda name: (not name[0].islower(), name)):  # functions first
         value = getattr(module, name)
         folder = [*getattr(value, "__module__", "").split("."), ""][1]
         entries[titles.get(folder, "Other names")].append(_entry(name, value))
@@ -90,8 +90,10 @@ def keys_page(manual: Path) -> Iterator[str]:
         for field in dataclasses.fields(kind):
             key = f"{section}.{field.name}"
             default = getattr(defaults[section], field.name)
-            shown = "" if default in (None, {}) else f":default: `{json.dumps(default)}`\n"
-            yield f"```{{confval}} {key}\n{shown}\n{meanings[key]}\n```\n"
+            # d_r has no default of its own: its value follows from that of d_phi.
+            unset = default in (None, {}) or key == "model.d_r"
+            shown = "" if unset else f" The default is `{json.dumps(default)}`."
+            yield f"```{{confval}} {key}\n{meanings[key]}.{shown}\n```\n"
 
 
 def _as_rst(text: str) -> str:
@@ -101,28 +103,24 @@ def _as_rst(text: str) -> str:
     return "``".join(parts)
 
 
-def _documented_parser(program: str, command: str) -> argparse.ArgumentParser:
-    parser = parser_of(program, command)
-    for action in parser._actions:
-        action.help = action.help and _as_rst(action.help)
-    for holder in (parser, *parser._action_groups):
-        holder.description = holder.description and _as_rst(inspect.cleandoc(holder.description))
-    parser.epilog = parser.epilog and _as_rst(inspect.cleandoc(parser.epilog))
-    return parser
-
-
-def __getattr__(name: str) -> Any:
-    """Give sphinx-argparse, which asks for a function by its name, one for each "PROGRAM COMMAND"."""
-    program, _, command = name.partition(" ")
-    if command not in SUMMARIES.get(program, ()):
-        raise AttributeError(name)
-    return partial(_documented_parser, program, command)
-
-
 def command_page(program: str, command: str) -> Iterator[str]:
-    """Yield the parts of the page on one command."""
+    """Yield the parts of the page on one command, with the groups and the words of its --help."""
+    parser = parser_of(program, command)
+    formatter = argparse.HelpFormatter(parser.prog, width=80)
+    formatter.add_usage(parser.usage, parser._actions, parser._mutually_exclusive_groups)
     yield _heading(f"{program} {command}")
-    yield f".. argparse::\n   :module: {__name__}\n   :func: {program} {command}\n   :nodefault:\n"
+    yield f".. program:: {program} {command}\n"
+    yield _as_rst(inspect.cleandoc(parser.description or "")) + "\n"
+    yield "::\n\n" + textwrap.indent(formatter.format_help(), "   ")
+    for group in parser._action_groups:
+        actions = [action for action in group._group_actions if action.help != argparse.SUPPRESS]
+        if actions:
+            yield _heading(_as_rst(group.title[0].upper() + group.title[1:]), "-")
+            yield _as_rst(group.description or "") + "\n"
+        for action in actions:
+            text = _as_rst(formatter._expand_help(action)) if action.help else ""
+            yield f".. option:: {formatter._format_action_invocation(action)}\n\n   {text}\n"
+    yield _as_rst(inspect.cleandoc(parser.epilog or ""))
 
 
 def program_page(program: str) -> Iterator[str]:
