@@ -190,7 +190,7 @@ def _maps(config: Config, size: _Size, workers: int) -> tuple[Figure, Figure, di
 
 
 def _hydrodynamic_map(config: Config, diagram: theory.PhaseDiagram, lines: theory.CriticalLines) -> Figure:
-    figure, (alone, both) = new_figure(1, 2, size=(8.6, 4.9), sharey=True)
+    figure, (alone, both) = new_figure(1, 2, size=(8.6, 5.4), sharey=True)
     asymptote = theory.landmarks(config).band_asymptote
     for ax, title in ((alone, "Hydrodynamic theory"), (both, "Against the kinetic theory")):
         valid = maps.draw_validity(lines, ax, "#DDDDDD")

@@ -41,7 +41,7 @@ def set_print_sizes(figure: Figure) -> None:
     for text in figure.findobj(Text):
         text.set_fontsize(LABEL_POINTS if float(text.get_fontsize()) > LABEL_POINTS else SMALL_POINTS)
     for ax in with_insets(figure.axes):
-        ax.tick_params(which="both", labelsize=SMALL_POINTS)
+        ax.tick_params(which="both", labelsize=SMALL_POINTS, pad=3.5)
         ax.xaxis.labelpad = ax.yaxis.labelpad = 2.5
 
 
@@ -162,7 +162,7 @@ def repacked(legend: Legend, room: float) -> AnchoredOffsetbox:
         body = VPacker(pad=0, sep=2, children=[title, HPacker(pad=0, sep=9, align="top", children=columns)])
         key = AnchoredOffsetbox("upper center", child=body, pad=0, borderpad=0, frameon=False)
         key.set_figure(figure)
-        key.set_bbox_to_anchor((0, 0))
+        key.set_bbox_to_anchor(figure.bbox)
         if key.get_window_extent().width <= room:
             break
     figure.add_artist(key)

@@ -165,7 +165,7 @@ class _Page:
             if not is_clear(legend, panel.axes):
                 panel.keys.append(repacked(legend, panel.span[1] - panel.span[0]))
         self._settle()
-        if min(panel.axes[0].bbox.size.max() for panel in self.panels) <= 1.01 * _LEAST_SIDE:
+        if min(max(panel.axes[0].bbox.size) for panel in self.panels) <= 1.01 * _LEAST_SIDE:
             raise InputError(
                 f"the {len(self.panels)} panel(s) of this figure do not fit into "
                 f"{2.54 * self.width / _DPI:.3g} cm; give a larger width"
@@ -182,7 +182,7 @@ class _Page:
     def _place(self) -> None:
         """Measure the margins, and put everything one under the other. Depths count from the top."""
         depth = _EDGE + sum(title.get_window_extent().height + _GAP for title in self.titles)
-        frames, keys, drawn = [], [], 0.0
+        frames, keys, drawn = [], list[Any](), 0.0
         for block in self.blocks:
             margins = {panel: panel.margins() for row in block for panel in row}
             side, starts = self._columns(block, margins)

@@ -74,6 +74,7 @@ def _styled(grid: Any) -> list[Axes]:
     for ax in panels:
         ax.set_prop_cycle(color=COLOURS)
         ax.tick_params(which="both", direction="in", top=True, right=True, labelsize=9)
+        ax.tick_params(axis="x", which="both", pad=5)  # Any less, and the numbers at a corner touch.
     return panels
 
 

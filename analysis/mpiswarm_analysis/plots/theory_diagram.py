@@ -61,7 +61,8 @@ def draw_critical_lines(lines: CriticalLines, ax: Axes | None = None, colour: st
     """Draw κ = 2, λ2 = 0 and the ordered state's hyperbola, each with a label for a legend."""
     ax = ax if ax is not None else span(lines.plane, axes())
     for name in ("order", "clustering", "bands"):
-        draw_lines(getattr(lines, name), ax, **LINES[name] | ({"color": colour} if colour else {}))
+        style: dict[str, Any] = {**LINES[name], "color": colour or LINES[name]["color"]}
+        draw_lines(getattr(lines, name), ax, **style)
     return ax
 
 
@@ -69,7 +70,7 @@ def draw_kinetic_boundary(diagram: PhaseDiagram, ax: Axes | None = None, colour:
     """Draw the line between the points that are stable and unstable in the kinetic theory."""
     ax = ax if ax is not None else span(diagram.plane, axes())
     label = LINES["kinetic"]["label"] if diagram.in_box else "kinetic boundary"
-    draw_lines(diagram.boundary, ax, **LINES["kinetic"] | {"label": label, "color": colour})
+    draw_lines(diagram.boundary, ax, LINES["kinetic"]["linewidth"], label=label, color=colour)
     return ax
 
 

@@ -23,7 +23,7 @@ def _palette() -> FloatArray:
     """
     hue = np.radians(np.arange(_HUES) * 360 / _HUES + 25)
     lightness, a, b = 0.62 - 0.17 * np.cos(hue + math.radians(10)), 0.17 * np.cos(hue), 0.17 * np.sin(hue)
-    to_cones = [[1, 1, 1], [0.39634, -0.10556, -0.08948], [0.2158, -0.06385, -1.29149]]
+    to_cones = [[1.0, 1.0, 1.0], [0.39634, -0.10556, -0.08948], [0.2158, -0.06385, -1.29149]]
     cones = (np.column_stack([lightness, a, b]) @ to_cones) ** 3
     to_rgb = [[4.07674, -3.30771, 0.23097], [-1.26844, 2.60976, -0.34132], [-0.0042, -0.70342, 1.70761]]
     return np.clip(cones @ np.transpose(to_rgb), 0, 1) ** (1 / 2.2)

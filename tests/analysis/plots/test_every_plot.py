@@ -52,6 +52,7 @@ def check_files(pdf):
 
 
 def check_print(figure):
+    assert faults(figure) == []
     for width in ("column", "page"):
         printed = at_width(figure, width)
         assert faults(printed) == []
@@ -69,7 +70,6 @@ def test_the_gallery_has_every_plot():
 @pytest.mark.parametrize("name", ARGUMENTS)
 def test_a_plot_is_fit_for_print_and_has_its_numbers(name, results, tmp_path):
     figure = figure_of(plot_functions()[name](*ARGUMENTS[name](results)))
-    assert faults(figure) == []
     check_print(figure)
     analysis.save(figure, tmp_path / "a.pdf", width="column", table=True)
     table = check_files(tmp_path / "a.pdf")
