@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from mpiswarm_analysis.measure.structure import StructureFactor
 
 _TIME = "time $t$"
+_MOST_BARS = 50
 
 
 def plot_order(series: "OrderSeries", summary: "OrderSummary | None" = None, ax: Axes | None = None) -> Axes:
@@ -187,11 +188,16 @@ def plot_clusters_over_time(series: "ClusterSeries") -> Axes:
 
 
 def _bars(ax: Axes, error: FloatArray) -> None:
-    """Add the known error bars to the curve that was drawn last."""
-    if np.isfinite(error).any():
-        line = ax.lines[-1]
-        ax.errorbar(*line.get_data(), error, fmt="none", ecolor=line.get_color(), elinewidth=0.7)
-        extend_curve(line, {"{y} error": error})
+    """Add the known errors to the curve that was drawn last: as bars, or as a band if those would hide it."""
+    if not np.isfinite(error).any():
+        return
+    line = ax.lines[-1]
+    x, y = np.transpose(line.get_xydata())
+    if len(x) > _MOST_BARS and ax.get_yscale() == "linear":
+        ax.fill_between(x, y - error, y + error, color=line.get_color(), alpha=0.2, lw=0)
+    else:
+        ax.errorbar(x, y, error, fmt="none", ecolor=line.get_color(), elinewidth=0.7)
+    extend_curve(line, {"{y} error": error})
 
 
 def _marker(x: FloatArray) -> str:

@@ -28,7 +28,7 @@ _NARROWEST, _WIDEST = 4.0, 100.0
 _DPI = 400
 _PAGE_HEIGHT, _GAP, _EDGE = 9.0 * _DPI, 0.1 * _DPI, 0.03 * _DPI
 _GOOD_CELL, _LEAST_CELL, _LEAST_SIDE, _LEAST_HEIGHT = 2.1 * _DPI, 1.5 * _DPI, 0.2 * _DPI, 1.1 * _DPI
-_PASSES = 3
+_FREE_PASSES, _MOST_PASSES = 3, 8
 
 
 def centimetres(width: str | float) -> float:
@@ -52,8 +52,9 @@ class _Panel:
     shape: float
     keys: list[AnchoredOffsetbox] = field(default_factory=list)
     span: tuple[float, float] = (0.0, 0.0)
+    margins: np.ndarray = field(default_factory=lambda: np.zeros(4))
 
-    def margins(self) -> tuple[float, float, float, float]:
+    def measured(self) -> tuple[float, float, float, float]:
         """Return how far the lettering reaches beyond the left, right, top and bottom edges."""
         boxes: Any = [ax.get_tightbbox(for_layout_only=True) for ax in self.axes]
         outer, inner = Bbox.union(boxes), self.axes[0].get_window_extent()
@@ -172,26 +173,31 @@ class _Page:
             )
 
     def _settle(self) -> None:
-        for _ in range(_PASSES):
+        """Measure and place until nothing moves."""
+        for number in range(_MOST_PASSES):
+            before = [panel.axes[0].bbox.bounds for panel in self.panels]
             for panel in self.panels:
                 for ax in panel.axes if panel.span[1] else ():
                     self.wrapper.wrap_labels(ax, *panel.span)
                     separate_ticks(ax)
+                # A margin may flip between two sets of ticks for ever, so in the end it only grows.
+                panel.margins = np.maximum(panel.measured(), panel.margins * (number >= _FREE_PASSES))
             self._place()
+            if np.abs(np.subtract(before, [panel.axes[0].bbox.bounds for panel in self.panels])).max() < 2:
+                return
 
     def _place(self) -> None:
-        """Measure the margins, and put everything one under the other. Depths count from the top."""
+        """Put everything one under the other. Depths count from the top."""
         depth = _EDGE + sum(title.get_window_extent().height + _GAP for title in self.titles)
         frames, keys, drawn = [], list[Any](), 0.0
         for block in self.blocks:
-            margins = {panel: panel.margins() for row in block for panel in row}
-            side, starts = self._columns(block, margins)
+            side, starts = self._columns(block)
             for row in block:
                 height = max(self._height(panel, side) for panel in row)
-                depth += max(margins[panel][2] for panel in row)
+                depth += max(panel.margins[2] for panel in row)
                 frames += [(panel, x, depth, side, height) for panel, x in zip(row, starts, strict=False)]
                 drawn += height
-                depth = ends = depth + height + max(margins[panel][3] for panel in row) + _GAP
+                depth = ends = depth + height + max(panel.margins[3] for panel in row) + _GAP
                 for panel in row:
                     ends = max(ends, _stack(panel.keys, sum(panel.span) / 2, depth, keys))
                 depth = ends
@@ -210,10 +216,10 @@ class _Page:
         for key, x, top in keys:
             key.set_bbox_to_anchor((x / self.width, 1 - top / total), self.figure.transFigure)
 
-    def _columns(self, block: _Block, margins: dict[_Panel, Any]) -> tuple[float, list[float]]:
+    def _columns(self, block: _Block) -> tuple[float, list[float]]:
         """Return the width of a block's axes and where each column's start, and note each panel's span."""
         columns = [[row[k] for row in block if k < len(row)] for k in range(len(block[0]))]
-        rims = [np.max([margins[panel][:2] for panel in column], axis=0) for column in columns]
+        rims = [np.max([panel.margins[:2] for panel in column], axis=0) for column in columns]
         spare = self.width - 2 * _EDGE - _GAP * (len(columns) - 1) - np.sum(rims)
         side, x, starts = max(_LEAST_SIDE, spare / len(columns)), _EDGE, []
         for column, (left, right) in zip(columns, rims, strict=True):

@@ -102,7 +102,7 @@ class Results:
 
     @cached_property
     def followed(self):
-        return compare_evolution(self.run, duration=1.0, factors=(1, 2, 4, 8), threads=1)
+        return compare_evolution(self.run, duration=0.2, factors=(1, 2, 4, 8), threads=1)
 
     @cached_property
     def fit(self):
