@@ -43,7 +43,9 @@ class Recording:
         earlier: h5py.File | None = None,
     ) -> None:
         self._problem, self._path, self._file = problem, path, earlier
-        self._start, self.first_grid, self.warnings = start, first_grid, list(problem.warnings)
+        self._start, self.first_grid = start, first_grid
+        stored = earlier.attrs["warnings"].splitlines() if earlier else []
+        self.warnings: list[str] = [reason for reason in stored if reason not in problem.warnings]
         self._pending: list[FloatArray] = []
         self.times: list[float] = earlier["time"][:].tolist() if earlier else []
         columns = [earlier["series"][name][:].tolist() for name in SERIES] if earlier else []
@@ -53,6 +55,11 @@ class Recording:
     def full(self) -> bool:
         """Whether the frames that wait for a save take much memory."""
         return sum(frame.nbytes for frame in self._pending) > _MOST_PENDING_BYTES
+
+    def warn(self, reason: str) -> None:
+        """Keep a reason not to trust the grid among the `warnings`, once."""
+        if reason not in self.warnings:
+            self.warnings.append(reason)
 
     def add_frame(self, solver: Solver) -> None:
         """Keep the solver's present fields, unless they are the last frame already."""
@@ -114,7 +121,7 @@ class Recording:
             finished=cause is None and point.time >= problem.config.run.t_end,
             resolved=cause is None,
             cause=cause or "",
-            warnings="\n".join(self.warnings),
+            warnings="\n".join([*problem.warnings, *self.warnings]),
             last=solver.sample(),
         )
         file["time"] = self.times

@@ -19,6 +19,10 @@ LARGEST_DIP = 1e-4
 _TAIL = 0.8
 # More than this in the last waves of x or y is no noise, but a pattern that needs a finer grid.
 _ROUGHEST = 0.025
+_TOO_SHARP = (
+    "its edges are so sharp that the density ripples below 0 between its points; smooth them over a few "
+    "points, or add a uniform background"
+)
 
 
 class Fault(NamedTuple):
@@ -59,13 +63,17 @@ class Monitor:
             dip = float((-least / np.maximum(peak, 1e-300)).max())
             # A ripple is no deeper than the waves that the grid lacks. The few fields of a closure can
             # also turn negative by their own equations, and then no grid helps.
+            if not time and shares.max() < dip / 10:
+                return Fault(_TOO_SHARP, ())
             if self._problem.moments is not None and shares.max() < dip / 10:
-                return Fault("the equations themselves make the density negative", ())
+                return Fault("the equations themselves make the density negative; use the kinetic theory", ())
             axes = tuple(np.flatnonzero((shares >= shares.max() / 3) & (shares > 0)).tolist())
             return Fault(f"the density dips below 0, to {least.min():.2g}", axes)
         for extreme in (float(peak[0]), max(float(least[0]), 0.0)):
             if reason := self._problem.ill_posed_at(extreme):
-                return Fault(f"the density has reached {extreme:.3g}, where {reason}", ())
+                return Fault(
+                    f"the density has reached {extreme:.3g}, where {reason}; use the kinetic theory", ()
+                )
         return None
 
 

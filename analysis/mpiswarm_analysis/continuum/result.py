@@ -41,7 +41,10 @@ class FieldFrame:
 @brief()
 @dataclass(frozen=True, eq=False)
 class FieldSeries:
-    """The order parameters and the peak density, at the first step after each `output.observe_every`."""
+    """The order parameters and the peak density, at the first step after each `output.observe_every`.
+
+    `time`, `polar_order`, `nematic_order` and `peak_density` each have the shape (samples,).
+    """
 
     time: FloatArray
     polar_order: FloatArray
@@ -50,11 +53,18 @@ class FieldSeries:
 
 
 class Evolution:
-    """What `evolve` and `open_fields` return: frames at each of `time`, and how the solution ended.
+    """A solution of the field equations, as `evolve` and `open_fields` return it.
 
-    It is `finished` if it reached `run.t_end`. It is not `resolved` if it stopped for a `cause`. Even then
-    every frame is one that passed the checks. `polar_order`, `nematic_order` and `peak_density` are those of
-    the last state, at `last_time`. `warnings` says why the theory is outside its validity, if it is.
+    It has a frame for each of `time` (frames,), and `len` counts them. `density`, `momentum` and `nematic`
+    hold all frames, and `frame` reads one. `series` has the order parameters and the peak density in time.
+    `polar_order`, `nematic_order` and `peak_density` are those of the last state, at `last_time`.
+
+    The solution is `finished` if it reached `run.t_end`. It is not `resolved` if it stopped for a `cause`;
+    even then every frame is one that passed the checks. `warnings` says why it is not to be believed: the
+    theory is outside its validity, or the grid lacks a wave that grows or a part of the start.
+
+    `config`, `theory` and `grid` say what was solved, in a number of `steps`. `path` is the file, or None for
+    a solution in memory. Use the solution in a `with` block, or `close` it, to let go of the file.
     """
 
     def __init__(self, file: h5py.File, path: Path | None) -> None:
@@ -88,7 +98,7 @@ class Evolution:
         return np.asarray(self._file["nematic"])
 
     def frame(self, index: int = -1, species: str | None = None) -> FieldFrame:
-        """Return one frame, of all particles or of one species."""
+        """Return the frame `index`, by default the last, of all particles or of the named `species`."""
         if not -len(self) <= index < len(self):
             raise InputError(f"there is no frame {index}; there are {len(self)}, from 0")
         names = self.config.system.species_names
@@ -160,11 +170,17 @@ def open_file(path: Path) -> h5py.File:
         raise InputError(
             f"{path} has version {version} of the fields format, not {VERSION}; upgrade mpiswarm"
         )
+    for name in (name for name in (*FIELDS, "time", "series", "restart/state") if name not in file):
+        file.close()
+        raise InputError(f"{path} is damaged: it has no {name}")
     return file
 
 
 def open_fields(path: str | os.PathLike[str]) -> Evolution:
-    """Open a file that `evolve` wrote, or is still writing."""
+    """Return the solution in a file that `evolve` wrote, or is still writing.
+
+    Raises `InputError` if `path` is no such file, is damaged, or comes from a later release.
+    """
     file = open_file(Path(path))
     try:
         return Evolution(file, Path(path))

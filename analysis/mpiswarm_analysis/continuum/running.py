@@ -23,10 +23,17 @@ from mpiswarm.bridge import (
 from mpiswarm_analysis.continuum.grid import FEWEST_ANGLES, Grid
 from mpiswarm_analysis.continuum.onset import coarse_grid, missed_short_wave
 from mpiswarm_analysis.continuum.recording import Recording, prepare_folder, read_checkpoint
-from mpiswarm_analysis.continuum.resolution import check_memory, memory_limit, tails
+from mpiswarm_analysis.continuum.resolution import LARGEST_TAIL, check_memory, memory_limit, tails
 from mpiswarm_analysis.continuum.result import Evolution, is_fields_file, open_fields, open_file
 from mpiswarm_analysis.continuum.solver import Checkpoint, Solver
-from mpiswarm_analysis.continuum.starts import Start, fingerprint, first_grid, first_state, read_start
+from mpiswarm_analysis.continuum.starts import (
+    Start,
+    fingerprint,
+    first_grid,
+    first_state,
+    lost_share,
+    read_start,
+)
 from mpiswarm_analysis.continuum.theories import Problem
 from mpiswarm_analysis.continuum.threads import Threads
 from mpiswarm_analysis.io.output import PathLike, note
@@ -43,7 +50,7 @@ _SAME_KEYS = [key for key in PHYSICS_KEYS if key not in ("system.initial", "syst
 
 
 class UnresolvedWarning(UserWarning):
-    """`evolve` stopped because it could not resolve the solution, or its grid lacks a wave that grows."""
+    """`evolve` stopped because it could not resolve the solution, or its grid lacks waves that matter."""
 
 
 def evolve(
@@ -64,15 +71,20 @@ def evolve(
     """Solve the field equations of `config` to `run.t_end`, into the file `output` or else in memory.
 
     `theory` is "kinetic" (the default), "three-field" or "hydrodynamic". `start` is a `Frame`, an array
-    p(x, y, φ), or a run file, table or .npy with one; by default it is the configuration's, with small noise.
-    A `grid` (nx, ny, nphi) is kept. Without one the solver chooses it, and refines it up to `max_points`. If
-    that does not resolve the solution, it stops there and warns, and the result is not `resolved`.
-    `tolerance` bounds the relative error of a step, and `threads` is by default the number of usable cores.
+    p(x, y, φ) of shape (NX, NY, NPHI), or the path of a run file, a table, a .npy or a fields file. By
+    default the start is the configuration's, with small noise. `overrides` changes keys of the configuration.
 
-    If `output` holds the same problem, it is carried on. So is a fields file given in the place of `config`,
-    to a later end with `overrides={"run.t_end": T}`.
-    After `max_walltime` seconds the solver stops, unfinished. With a file, so it does on SIGUSR1 and SIGTERM,
-    and Ctrl-C saves the state before it interrupts.
+    A `grid` (nx, ny, nphi) is kept. Without one the solver chooses it, and refines it up to `max_points`. If
+    that does not resolve the solution, it stops there with an `UnresolvedWarning`, and the result is not
+    `resolved`. `tolerance` bounds the relative error of a step. `threads` is by default the number of usable
+    cores, and `progress` shows a bar.
+
+    If `output` holds the same problem, it is carried on, unless `overwrite` starts it anew. So is a fields
+    file given in the place of `config`, to a later end with `overrides={"run.t_end": T}`. After
+    `max_walltime` seconds the solver stops, unfinished. With a file, so it does on SIGUSR1 and SIGTERM, and
+    Ctrl-C saves the state before it interrupts.
+
+    Raises `InputError` for a model that the theory does not cover, a bad start, or a grid beyond the memory.
     """
     if not 1e-13 <= checks.positive("the tolerance", tolerance) <= 1e-2:
         raise InputError(f"the tolerance must lie between 1e-13 and 0.01; got {tolerance:g}")
@@ -111,8 +123,9 @@ def evolve(
 
         check_memory(problem, given or point.grid, limit)
         if reason := missed_short_wave(problem, recording.first_grid):
-            recording.warnings.append(f"{reason} from the start")
-            warnings.warn(recording.warnings[-1], UnresolvedWarning, stacklevel=2)
+            recording.warn(f"{reason} from the start")
+        for reason in recording.warnings:
+            warnings.warn(reason, UnresolvedWarning, stacklevel=2)
         solver = Solver(problem, point, team, tolerance, obstacle)
         if given and given != solver.grid:
             solver.move_to(given)
@@ -145,7 +158,13 @@ def _begun(
         raise InputError(f"{reason}, or let the solver choose")
     state = first_state(problem, start, chosen)
     point = Checkpoint(chosen, state, tails(state, chosen, problem))
-    return problem, point, Recording(problem, path, fingerprint(start, config), chosen)
+    recording = Recording(problem, path, fingerprint(start, config), chosen)
+    if (lost := lost_share(start, chosen)) > LARGEST_TAIL:
+        recording.warn(
+            f"the grid {chosen} lacks waves that hold {lost:.1%} of the start's density; give a grid as "
+            "fine as the array, or none"
+        )
+    return problem, point, recording
 
 
 def _resumed(

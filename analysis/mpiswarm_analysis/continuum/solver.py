@@ -91,7 +91,7 @@ class Solver:
     def refine(self, fault: Fault) -> str | None:
         """Move to a grid that may mend a fault, or return why that cannot be done."""
         if not fault.axes:
-            return f"{fault.cause}; use the kinetic theory"
+            return fault.cause
         finer = self.grid.finer(fault.axes)
         if obstacle := self._obstacle(finer):
             return f"on the grid {self.grid} {fault.cause}; {obstacle}"

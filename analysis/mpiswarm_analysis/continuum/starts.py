@@ -5,6 +5,7 @@ import math
 import os
 from dataclasses import replace
 from pathlib import Path
+from tokenize import TokenError
 
 import numpy as np
 
@@ -103,12 +104,25 @@ def first_state(problem: Problem, start: Start, grid: Grid) -> Spectrum:
         state = np.stack([smoothed(part, grid, fields) for part in by_species(start, problem.law.kinds)])
     else:
         own = Grid(*start.shape[1:])
+        # An array may have any scale, so its sums must be kept from overflowing.
+        peaks = start.max(axis=(1, 2, 3), keepdims=True)
+        start = start / np.where(peaks > 0, peaks, 1.0)
         values = np.moveaxis(start @ circle_basis(min(fields // 2, own.highest[2]), circle(own.nphi)).T, 3, 1)
         state = resized(to_waves(values, own), grid, fields)
         state = np.repeat(state, problem.law.kinds // len(state), axis=0)
     for part, count in zip(state, problem.counts, strict=True):
         part *= count / math.prod(problem.box) / part[0, 0, 0].real if count else 0.0
     return np.ascontiguousarray(state)
+
+
+def lost_share(start: Start, grid: Grid) -> float:
+    """Return the share of an array's density, by root mean square, in waves too short for `grid`."""
+    if not isinstance(start, np.ndarray) or (grid.nx >= start.shape[1] and grid.ny >= start.shape[2]):
+        return 0.0
+    own = Grid(*start.shape[1:])
+    waves = to_waves((start / start.max()).sum(axis=3), own)
+    lost = to_points(waves - resized(resized(waves, grid), own), own)
+    return float(np.linalg.norm(lost) / np.linalg.norm(to_points(waves, own)))
 
 
 def by_species(frame: Frame, kinds: int) -> list[Frame]:
@@ -163,9 +177,12 @@ def _load_fields(path: Path, config: Config) -> FloatArray:
 
 def _load_array(path: Path) -> FloatArray:
     try:
-        return np.asarray(np.load(path, mmap_mode="r", allow_pickle=False))
-    except (ValueError, EOFError, OSError) as error:
-        raise InputError(f"{path} is not an array of numbers as numpy.save writes it: {error}") from None
+        return np.asarray(np.lib.format.open_memmap(path, mode="r"))
+    except (ValueError, EOFError, OSError, OverflowError, TokenError) as error:
+        raise InputError(
+            f"{path} is not an array of numbers as numpy.save writes it, or is cut short ({error}); "
+            "save it again"
+        ) from None
 
 
 def _checked_frame(frame: Frame, config: Config, name: str) -> Frame:

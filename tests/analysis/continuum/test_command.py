@@ -1,6 +1,7 @@
 """`mpiswarm-analysis evolve`, its file, and what it refuses."""
 
 import json
+import pickle
 import shutil
 import signal
 import subprocess
@@ -182,6 +183,52 @@ def test_bad_input_is_refused_by_name_and_writes_nothing(capsys, words, message)
     np.save("nan", np.full((4, 4, 8), np.nan))
     assert message in command(capsys, *words.split(), status=2)
     assert not Path("f.h5").exists()
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        lambda p: p.astype(">f4"),
+        lambda p: p.astype("u1"),
+        np.asfortranarray,
+        lambda p: p * 2.0**1017,
+        lambda p: p * 2.0**-1070,
+    ],
+)
+def test_an_array_is_the_same_start_in_any_type_order_and_scale(saved):
+    np.save("p.npy", saved(np.array([11.0, 10, 9, 10])[:, None, None] * np.ones((4, 2, 8))))
+    density = evolve(selective(t_end=0.0), start="p.npy").density[0]
+    assert density[:, 0] == pytest.approx(1.5 + 0.15 * np.cos(mesh(len(density))[0]))
+
+
+@pytest.mark.parametrize(
+    "damaged",
+    [
+        lambda raw: raw[:-8],
+        lambda raw: raw.replace(b"'descr'", b"((((((("),
+        lambda raw: raw.replace(b"(14,", b"(-4,"),
+        lambda _: pickle.dumps(np.ones((4, 4, 8))),
+    ],
+)
+def test_a_damaged_or_pickled_array_is_refused(damaged):
+    np.save("p.npy", np.ones((14, 4, 8)))
+    Path("p.npy").write_bytes(damaged(Path("p.npy").read_bytes()))
+    with pytest.raises(mpiswarm.InputError, match=r"p\.npy is not an array of numbers .* save it again"):
+        evolve(CONFIG, start="p.npy")
+
+
+def test_a_start_with_sharp_edges_in_a_void_is_refused_with_the_cure():
+    band = (mesh(16, 1, 8)[0] < 2).astype(float)
+    with pytest.raises(mpiswarm.InputError, match="smooth them"):
+        evolve(CONFIG, start=band)
+    assert evolve(selective(t_end=0.0), start=band + 0.3).finished
+
+
+def test_a_file_without_its_state_is_called_damaged(capsys):
+    shutil.copy(STORED, "f.h5")
+    with h5py.File("f.h5", "r+", locking=False) as file:
+        del file["restart/state"]
+    assert "f.h5 is damaged" in command(capsys, status=2)
 
 
 def test_a_theory_outside_its_validity_is_solved_with_a_warning():

@@ -153,6 +153,15 @@ def test_a_strong_wave_at_the_end_of_a_grid_is_no_noise():
         evolve(config, start=start, grid=(4, 1, 16))
 
 
+def test_a_grid_that_drops_a_pattern_of_the_start_is_warned_of_ever_after(tmp_path):
+    start = 1 + 0.5 * np.cos(10 * mesh(32, 1, 1)[0])
+    # The wave's root mean square is 0.5 / √2, and the whole's √(1 + 0.5² / 2).
+    with pytest.warns(UnresolvedWarning, match="33.3% of the start's density"):
+        evolve(selective(t_end=0.1), tmp_path / "f.h5", start=start, grid=(12, 1, 12)).close()
+    with pytest.warns(UnresolvedWarning, match="33.3%"):
+        assert len(evolve(tmp_path / "f.h5", overrides={"run.t_end": 0.2}).warnings) == 1
+
+
 def dense_flock(t_end):
     """Return a flock whose core makes lanes 0.18 l_s apart, in a box that fits them across its heading."""
     changes = {"model.mu_a": -0.9, "model.mu_m": 0.9, "system.initial": "ordered"}
