@@ -3,7 +3,7 @@
 import math
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -171,18 +171,24 @@ def compare_evolution(
     )
 
 
+def swarm_frames(config: Config, start: Frame | None, steps: int, count: int, factor: int) -> Iterator[Frame]:
+    """Yield `count` states of a swarm, `steps` apart. Its density `factor` names it in the progress bar."""
+    # Under mpiexec the other ranks may be elsewhere, so this one works alone.
+    mpi = sys.modules.get("mpi4py.MPI")
+    simulation = Simulation(config, start, comm=mpi.COMM_SELF if mpi and mpi.Is_initialized() else None)
+    for index in progress(range(count), f"particles at f = {factor}"):
+        simulation.advance(steps if index else 0)
+        yield simulation.frame()
+
+
 def _swarm(
     config: Config, state: Frame, grid: Grid, factor: int, steps: int, count: int
 ) -> tuple[list[FieldFrame], list[tuple[float, float]]]:
     """Return a swarm's fields and its two orders, at `count` times that lie `steps` apart."""
     start = drawn_from(state, grid, factor, config.system.seed or 0)
-    # Under mpiexec the other ranks may be elsewhere, so this one works alone.
-    mpi = sys.modules.get("mpi4py.MPI")
-    alone = mpi.COMM_SELF if mpi and mpi.Is_initialized() else None
-    simulation, seen, orders = Simulation(scale_density(config, factor), start, comm=alone), [], []
-    for index in progress(range(count), f"particles at f = {factor}"):
-        simulation.advance(steps if index else 0)
-        now = replace(simulation.frame(), species=start.species)
+    seen, orders = [], []
+    for frame in swarm_frames(scale_density(config, factor), start, steps, count, factor):
+        now = replace(frame, species=start.species)
         seen.append(seen_particles(now, config, grid, factor))
         orders.append((polar_order(now.angle), nematic_order(now.angle)))
     return seen, orders

@@ -1,10 +1,11 @@
 """The simulations behind each part of the study, as changes to the presets in jobs/."""
 
+import math
 import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mpiswarm import Config, load_config, override
 from mpiswarm.bridge import as_text, preset_path, to_dict
@@ -31,22 +32,45 @@ STUDIES = {
     "fields-approach": "fields and ever denser swarms from one state",
     "fields-stripe": "the nematic stripe of mean field, against particles",
     "fields-instabilities": "what the dispersion points A to F grow into",
-    "fields-disagreements": "the points at density 10 that the linear theory gets wrong",
+    "fields-disagreements": "the points of the dense and coreless diagrams that the linear theory gets wrong",
 }
 """Parts that go beyond the paper, with the field equations in time. They are made only when named."""
 
 STRIPE_SIDE, STRIPE_FACTORS = 2.15, (1, 10, 100)
 """One fastest wave of the filament parameters, and the factors on their density."""
 
+STRIPE_SEEDS, STRIPE_FORMED = (16, 8, 2), 180.0
+"""The number of runs at each factor, and the time by which they have formed a stripe."""
+
+
+class Disagreement(NamedTuple):
+    """A point at which a `diagram` disagrees with the linear kinetic theory.
+
+    It is looked into with `n` particles, in a square that fits its fastest wave, for a time of `duration`.
+    """
+
+    diagram: str
+    mu_a: float
+    mu_m: float
+    n: int = 160
+    duration: float = 24.0
+
+
 DISAGREEMENTS = (
-    *((-0.9, mu_m) for mu_m in (-0.9, -0.45, 0.0, 0.45, 0.9)),
-    (-0.45, 0.0),
-    (0.0, -0.9),
-    (0.0, 0.45),
-    *((0.45, mu_m) for mu_m in (-0.9, -0.45, 0.0)),
-    (0.9, -0.9),
+    Disagreement("diagram-dense", -0.9, -0.9, 41, 40.0),
+    Disagreement("diagram-dense", -0.9, -0.45),
+    Disagreement("diagram-dense", -0.9, 0.0, 49, 200.0),
+    Disagreement("diagram-dense", -0.9, 0.45, 49, 40.0),
+    Disagreement("diagram-dense", -0.9, 0.9, 49, 40.0),
+    Disagreement("diagram-dense", -0.45, 0.0),
+    Disagreement("diagram-dense", 0.0, -0.9),
+    Disagreement("diagram-dense", 0.0, 0.45),
+    *(Disagreement("diagram-dense", 0.45, mu_m) for mu_m in (-0.9, -0.45, 0.0)),
+    Disagreement("diagram-dense", 0.9, -0.9, 75),
+    Disagreement("diagram-coreless", -0.9, -0.9, 40, 100.0),
+    Disagreement("diagram-coreless", -0.9, -0.45, 49, 600.0),
+    Disagreement("diagram-coreless", -0.45, 0.0, 250, 600.0),
 )
-"""The (mu_a, mu_m) at which the diagram at density 10 disagrees with the linear kinetic theory."""
 
 
 @dataclass(frozen=True)
@@ -108,6 +132,16 @@ def jobs_of(part: str, folder: Path, size: Size) -> list[Job]:
         path = folder / "runs" / (name if vary else f"{name}.h5")
         return Job(path, preset, _resized(preset, changes or {}, size), vary)
 
+    if part == "fields-stripe":
+        return [
+            Job(
+                folder / "runs" / f"stripe-{factor}",
+                "filaments",
+                _shortened("filaments", _stripe(factor), size),
+                (f"system.seed={','.join(map(str, range(1, seeds + 1)))}",),
+            )
+            for factor, seeds in zip(STRIPE_FACTORS, STRIPE_SEEDS, strict=True)
+        ]
     if part in STUDIES:
         return [
             Job(folder / "runs" / f"{name}.h5", preset, _shortened(preset, changes, size))
@@ -144,20 +178,19 @@ def _small_boxes(part: str) -> dict[str, tuple[str, dict[str, Any]]]:
     """Return the preset and the changes of each run of one of `STUDIES`. Their boxes have one size only."""
     if part == "fields-approach":
         return {"approach": ("flock", {"system.n": 90, "system.box": 6.0, "run.t_end": 200.0})}
-    if part == "fields-stripe":
-        return {f"stripe-{factor}": ("filaments", _stripe(factor)) for factor in STRIPE_FACTORS}
-    box = {"system.n": 160, "system.box": 4.0, "run.t_end": 300.0}
-    return {
-        f"dense{mu_a:+g}{mu_m:+g}": ("diagram-dense", {"model.mu_a": mu_a, "model.mu_m": mu_m, **box})
-        for mu_a, mu_m in (DISAGREEMENTS if part == "fields-disagreements" else ())
-    }
+    boxes = {}
+    for diagram, mu_a, mu_m, n, _ in DISAGREEMENTS if part == "fields-disagreements" else ():
+        side = math.sqrt(n / load_config(preset_path(diagram)).system.density)
+        changes = {"model.mu_a": mu_a, "model.mu_m": mu_m, "system.n": n, "system.box": side}
+        boxes[f"{diagram}{mu_a:+g}{mu_m:+g}"] = diagram, {**changes, "run.t_end": 300.0}
+    return boxes
 
 
 def _stripe(factor: int) -> dict[str, Any]:
     """Return a whole number of particles, and the forces that give it the filaments' theory."""
     config = load_config(preset_path("filaments"))
     model, natural = to_dict(config)["model"], config.system.density * STRIPE_SIDE**2
-    n, end = round(factor * natural), 2000.0 if factor < STRIPE_FACTORS[-1] else 240.0
+    n, end = round(factor * natural), 2000.0 if factor < STRIPE_FACTORS[-1] else 260.0
     forces = {f"model.{mu}": model[mu] * natural / n for mu in ("mu_a", "mu_m")}
     return {"system.n": n, "system.box": STRIPE_SIDE, **forces, "run.t_end": end, "output.frame_every": 2.0}
 

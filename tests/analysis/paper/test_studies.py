@@ -67,6 +67,24 @@ def test_a_verdict_names_the_first_swarm_that_is_like_the_fields(own, denser, wo
     assert words in beside_particles.verdict(row)
 
 
+def test_a_swarm_at_the_last_factor_can_remove_a_disagreement():
+    row = {f"{name}_{source}": 0.5 for name in beside_particles._MEASURES for source in ("fields", "f64")}
+    assert beside_particles.verdict(row) == "a larger f removes it"
+
+
+def test_lanes_are_a_strong_wave_at_their_own_spacing_alone():
+    random = np.random.default_rng(2)
+    lanes = frame_of(np.c_[random.uniform(0, 2.4, 240), np.arange(240) * 0.2], np.zeros(240), 2.4)
+    assert beside_particles.strongest_wave(lanes, 2 * np.pi / 0.2) == pytest.approx(240, rel=1e-3)
+    assert beside_particles.strongest_wave(lanes, 2 * np.pi / 0.3) < 12
+
+
+@pytest.mark.parametrize(("widths", "expected"), [((0.15, 9), True), ((0.15, 0.15), False), ((9, 9), False)])
+def test_a_stripe_is_neither_a_cluster_nor_a_gas(widths, expected):
+    position = np.random.default_rng(3).normal(0, widths, (200, 2))
+    assert stripe.stands(frame_of(position, np.zeros(200), STRIPE_SIDE)) is expected
+
+
 @pytest.mark.slow
 def test_every_study_gives_a_picture_and_a_table(tmp_path, monkeypatch):
     monkeypatch.setattr(command, "QUICK", Size("tiny size", side=0.2, longest=1.0, grid=2, boundary=2))
@@ -75,5 +93,5 @@ def test_every_study_gives_a_picture_and_a_table(tmp_path, monkeypatch):
         list(csv.DictReader((tmp_path / "quick" / f"{part}.csv").read_text().splitlines()))
         for part in STUDIES
     ]
-    assert [len(rows) for rows in tables] == [4 * 21, 4, 6 * 3, 12]
+    assert [len(rows) for rows in tables] == [4 * 21, 4, 6 * 3, 15]
     assert all((tmp_path / "quick" / f"{part}.png").exists() for part in STUDIES)
