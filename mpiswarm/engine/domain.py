@@ -18,6 +18,7 @@ from mpiswarm.engine.tiling import choose_tiles
 from mpiswarm.errors import CrowdedError, TornError
 from mpiswarm.frame import FloatArray
 from mpiswarm.kernels.layout import BLOCK, Grid
+from mpiswarm.kernels.torques import pair_lanes
 from mpiswarm.parallel.communicator import Communicator
 from mpiswarm.parallel.ring import Ring
 
@@ -59,9 +60,8 @@ class Domain:
     def configure(self, config: Config) -> None:
         """Step on under a configuration that has the same geometry and tiles."""
         self.stepper = Stepper(config, self.geometry, self.key)
-        self.list = PairList(
-            MemoryBudget(config, self.team.ranks_on_this_node()), most_partners(config.system.count)
-        )
+        budget = MemoryBudget(config, self.team.ranks_on_this_node())
+        self.list = PairList(budget, most_partners(config.system.count), pair_lanes(self.stepper.form))
         self.config, self._stale_at = config, self.step
         self._may_fail = config.model.torque is not None or config.model.turn is not None
 
@@ -172,11 +172,11 @@ class Domain:
         store, halo, grid, form = self.store, self.halo, self._grid, self.stepper.form
         interior = int(self._ends[max(grid.columns - 2, 0) * grid.bins]) // BLOCK * BLOCK
         lead = store.n // grid.columns + 2 * BLOCK if store.n > _ROWS_IN_CACHE else 0
-        (sums, singles), pairs = store.scratch(form.channels, form.single), self.list.pairs
+        room, pairs = store.scratch(form.channels, form.single), self.list.pairs
         self.stepper.scene.set(
             n=store.n, sorted_at=self.step, interior=interior, lead=lead,
-            rows=store.state.rows, angle=store.state.angle, ids=store.state.ids, spare=store.shadow.angle,
-            sums=sums, singles=singles, owners=pairs.owners, starts=pairs.starts, partners=pairs.partners,
+            rows=store.state.rows, angle=store.state.angle, ids=store.state.ids,
+            owners=pairs.owners, starts=pairs.starts, partners=pairs.partners,
             routes=halo.routes, sources=halo.copies.sources, outbox=halo.outbox,
-            mpi=halo.mpi, requests=halo.requests, **self.list.scratch,
+            mpi=halo.mpi, requests=halo.requests, **room, **self.list.scratch,
         )  # fmt: skip

@@ -44,6 +44,8 @@ class Geometry:
         pairs = (config.system.density or _USUAL_DENSITY / l_s**2) * math.pi * l_s**2 / 2
         skin = min(math.sqrt((28 / pairs + 1.5) * stride * l_s), 0.239 * l_s)
         lifetime = min(int(skin / (2 * stride)) + 1, _LONGEST_LIFETIME)
+        if lifetime > 8:  # A new list wastes the spare normals, which are drawn for four steps at a time.
+            lifetime -= lifetime % 4
         reach = l_s * (1 + 1e-5) + 2 * stride * (lifetime - 1)
         unit = 2.0 ** (math.frexp(l_s * 0.999)[1] - 30)
         grain = max(quantum, 2 * unit) if config.run.precision == "float32" else quantum

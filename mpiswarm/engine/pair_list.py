@@ -3,7 +3,7 @@
 import numpy as np
 
 from mpiswarm.engine.limits import MemoryBudget, gigabytes
-from mpiswarm.engine.store import Store, padded
+from mpiswarm.engine.store import Store, padded, row_list
 from mpiswarm.errors import CrowdedError
 from mpiswarm.kernels.compiling import unchecked
 from mpiswarm.kernels.layout import BLOCK, PACK, Grid, Pairs
@@ -15,14 +15,14 @@ _prepare_search, _list_pairs = unchecked(prepare_search), unchecked(list_pairs)
 class PairList:
     """Builds `pairs` for a sorted tile, within a budget of memory. `count` is the number of pairs listed."""
 
-    def __init__(self, budget: MemoryBudget, most_partners: int) -> None:
+    def __init__(self, budget: MemoryBudget, most_partners: int, lanes: int) -> None:
         self._budget, self._most_partners = budget, most_partners
         self._found = _room(32 * BLOCK)
         self.scratch = _scratch(0)
         self._firsts = np.zeros(BLOCK + 1, dtype=np.uint32)
         self._tally = np.zeros(RANKS, dtype=np.uint32)
         self._ghost_ends = self._ghosts = np.empty(0, dtype=np.uint32)
-        self.pairs = Pairs(np.empty(0, np.uint32), np.zeros(1, np.int64), np.empty(0, np.uint32))
+        self.pairs = Pairs(np.empty(0, np.uint32), np.zeros(1, np.int64), np.empty(0, np.uint32), lanes)
         self.count = 0
 
     def build(self, store: Store, grid: Grid, ends: np.ndarray, routes: np.ndarray, ghosts: int) -> None:
@@ -34,9 +34,8 @@ class PairList:
         if len(self._ghosts) < ghosts:
             self._ghosts = np.empty(2 * ghosts, dtype=np.uint32)
         if self.pairs.owners is not store.owners:
-            self.pairs = Pairs(
-                store.owners, np.empty(store.capacity // PACK + 1, np.int64), self.pairs.partners
-            )
+            starts = np.empty(store.capacity // PACK + 1, np.int64)
+            self.pairs = self.pairs._replace(owners=store.owners, starts=starts)
         ghost_rows = self._ghosts[:ghosts]
         search = Search(
             ends, self._ghost_ends, ghost_rows, store.keys, self._found, self._firsts, self._tally
@@ -74,7 +73,7 @@ class PairList:
         self.pairs = self.pairs._replace(partners=np.empty(0, np.uint32))
         size = min(allowed, max(2 * held, min(2 * expected, 16 * held), 16 * padded(n)))
         try:
-            self.pairs = self.pairs._replace(partners=np.empty(size, np.uint32))
+            self.pairs = self.pairs._replace(partners=row_list(size))
         except MemoryError:
             raise CrowdedError(
                 f"the system refused {gigabytes(4 * size)} for the pair list of a rank with {n:,} particles; "
@@ -89,6 +88,4 @@ def _room(entries: int) -> np.ndarray:
 
 def _scratch(entries: int) -> dict[str, np.ndarray]:
     """Return the scene's room for a block with so many entries."""
-    return {
-        name: np.empty(entries + 2 * PACK, np.uint32) for name in ("notes", "rare_owners", "rare_partners")
-    }
+    return {name: row_list(entries + 2 * PACK) for name in ("notes", "rare_owners", "rare_partners")}

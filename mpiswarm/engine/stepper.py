@@ -32,7 +32,7 @@ class Stepper:
         self._values_for = range(0)
         self.scene = Packed(Scene)
         self.scene.set(
-            normals=aligned((BLOCK,), np.float64, zeroed=True),
+            normals=aligned((BLOCK,), np.float32, zeroed=True),
             noisy=int(constants.noisy),
             key=key,
             values_width=constants.width * constants.changing,

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from mpiswarm.frame import FloatArray
 from mpiswarm.kernels import cells
 from mpiswarm.kernels.compiling import unchecked
-from mpiswarm.kernels.layout import PACK, Grid, State
+from mpiswarm.kernels.layout import LAG, PACK, Grid, State
 from mpiswarm.kernels.motion import Headings, heading_setter
 from mpiswarm.kernels.vectors.program import Packed
 
@@ -23,6 +23,11 @@ def aligned(shape: tuple[int, ...], dtype: type, *, zeroed: bool = False) -> NDA
     raw = (np.zeros if zeroed else np.empty)(size + 64, dtype=np.uint8)
     start = -raw.ctypes.data % 64
     return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def row_list(entries: int) -> NDArray[np.uint32]:
+    """Return room for a list of rows. A `Stream` reads the zeros that lie before it."""
+    return aligned((LAG * PACK + entries,), np.uint32, zeroed=True)[LAG * PACK :]
 
 
 def padded(count: int) -> int:
@@ -56,9 +61,9 @@ class Store:
             getattr(self.state, name)[:used] = getattr(old, name)[:used]
         keys, self.keys = self.keys, aligned((self.capacity,), np.uint32)
         self.keys[:used] = keys[:used]
-        self.owners: NDArray[np.uint32] = aligned((self.capacity,), np.uint32)
+        self.owners = row_list(self.capacity)
         self._singles = aligned((self.capacity, 4), np.float32)
-        self._halves = [state.rows.reshape(2, -1)[1] for state in (self.state, self.shadow)]
+        self._rooms = [_rooms_in(state) for state in (self.shadow, self.state)]
 
     def append(self, records: FloatArray) -> None:
         """Add particles."""
@@ -84,7 +89,7 @@ class Store:
         """Put the rows in the order of the grid's bins, whose `ends` this fills in."""
         _sort_into_bins(self.state, self.shadow, self.n, grid, self.keys, ends)
         self.state, self.shadow = self.shadow, self.state
-        self._halves.reverse()
+        self._rooms.reverse()
 
     def records(self, which: NDArray[np.uint32]) -> FloatArray:
         """Return some rows as records (len(which), RECORD)."""
@@ -99,10 +104,16 @@ class Store:
         for group in range(groups):
             yield self.records(self.keys[ends[group] : ends[group + 1]])
 
-    def scratch(self, channels: int, single: bool) -> tuple[NDArray[Any], NDArray[Any]]:
-        """Return cleared room for so many sums a row, and room for the rows in float32."""
+    def scratch(self, channels: int, single: bool) -> dict[str, NDArray[Any]]:
+        """Return the scene's room for so many cleared sums a row, the rows in float32, and spare normals."""
         self.shadow.rows[: padded(self.n) * channels // 4] = 0
-        return self.shadow.rows, self._singles if single and channels > 2 else self._halves[1]
+        return self._rooms[0] | {"singles": self._singles} if single and channels > 2 else self._rooms[0]
+
+
+def _rooms_in(state: State) -> dict[str, NDArray[Any]]:
+    second, third = state.angle.view(np.float32).reshape(2, -1)
+    singles = state.rows.reshape(2, -1)[1]
+    return {"sums": state.rows, "singles": singles, "second": second, "third": third, "fourth": state.ids}
 
 
 def _empty_state(capacity: int) -> State:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from mpiswarm.kernels.vectors import Value, equal, floor, fma, sqrt, where
+from mpiswarm.kernels.vectors import F32, Value, equal, floor, fma, sqrt, where
 
 TWO_PI = 2 * math.pi
 _HALF_PI, _HALF_PI_REST = math.pi / 2, 6.123233995736766e-17
@@ -11,6 +11,7 @@ _LN_2, _LN_2_REST = 0.6931471805599453, 2.3190468138462996e-17
 WHOLE, WHOLE_BITS = 1.5 * 2.0**52, 0x4338000000000000
 """Adding this rounds to a whole number, which then stands in the low bits of the sum."""
 _ONE_BITS, _SQRT_HALF_BITS = 0x3FF0000000000000, 0x3FE6A09E667F3BCD
+_SINGLE_ONE_BITS, _SINGLE_SQRT_HALF_BITS = 0x3F800000, 0x3F3504F3
 
 # Highest power first. On the reduced ranges, the first term left out is below 1e-16 of the sum.
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(7, 0, -1))
@@ -121,6 +122,22 @@ def nearest_real(k: Value) -> Value:
     return (high.bits() - (2.0**84 + 2.0**63 + 2.0**52)) + low.bits()
 
 
-def normal_radius(uniform: Value) -> Value:
-    """Return the length of a pair of standard normals, for a uniform number in [0, 1)."""
-    return sqrt(normal_log(1.0 - uniform) * -2.0)
+def normal_radius(word: Value) -> Value:
+    """Return in float32 the length of a pair of standard normals, sqrt(-2 ln u), for 32 random bits.
+
+    u is (word // 2 + 1/2) / 2^31, so the length reaches 6.66.
+    """
+    u = fma((word >> 1).to(F32), 2.0**-31, 2.0**-32)
+    biased = (u.bits() + (_SINGLE_ONE_BITS - _SINGLE_SQRT_HALF_BITS)) >> 23
+    m = (u.bits() - (biased << 23) + _SINGLE_ONE_BITS).bits()
+    t = (m - 1.0) / (m + 1.0)
+    return sqrt(fma((127 - biased).to(F32), 2 * _LN_2, t * _polynomial(t * t, [-2 * c for c in _ATANH[-5:]])))
+
+
+def direction(word: Value) -> tuple[Value, Value]:
+    """Return in float32 a unit vector for 32 random bits. The last two choose its quarter of the circle."""
+    x = word.to(F32) * (math.pi / 2**33)
+    square = x * x
+    cos, sin = _polynomial(square, _COSINE[-5:]), fma(x * square, _polynomial(square, _SINE[-4:]), x)
+    cos, swapped = (cos.bits() ^ (word >> 1) << 31).bits(), word << 31 < 0
+    return where(swapped, sin, cos), where(swapped, cos, sin)

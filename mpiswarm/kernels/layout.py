@@ -15,6 +15,9 @@ PACK = 8
 BLOCK = 512
 """Particles whose torques are summed, and which are then moved, while they are in the nearest cache."""
 
+LAG = 4
+"""The vectors of pairs by which additions to the sums follow behind the arithmetic. A power of two."""
+
 DOUBLE_BITS, SINGLE_BITS = 50, 30
 """A torque of up to so many bits of quanta is rounded to an integer in one instruction."""
 
@@ -50,13 +53,15 @@ class Pairs(NamedTuple):
     """Each pair once, under its lower row, in packs of particles with about as many partners.
 
     Pack p holds the particles owners[p PACK : (p + 1) PACK], all from one block. Their partners are
-    partners[starts[p] : starts[p + 1]], `PACK` at a time; a particle with none left is paired with itself.
+    partners[starts[p] : starts[p + 1]], `lanes` at a time; a particle with none left is paired with itself.
+    With 4 lanes, all partners of a pack's first half come before those of its second.
     Owners and partners are stored as 4 times their row, which an address scales for free.
     """
 
     owners: Indices
     starts: Longs
     partners: Indices
+    lanes: int
 
 
 class Grid(NamedTuple):
@@ -96,8 +101,10 @@ class Scene(NamedTuple):
     notes: Indices  # Room for one block's rare pairs, as are the next two.
     rare_owners: Indices
     rare_partners: Indices
-    normals: Floats  # Normals come in twos: the second waits in `spare` for the odd step.
-    spare: Floats
+    normals: Singles  # One block's. They come in fours, and each row's other three wait in the next arrays.
+    second: Singles
+    third: Singles
+    fourth: Singles
     noisy: int
     key: int
     values: Floats  # The parameters, as `Form.slots` lays them out: one row, or one for each step.

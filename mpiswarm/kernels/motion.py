@@ -10,9 +10,10 @@ from mpiswarm.kernels.compiling import Floats
 from mpiswarm.kernels.elementary import WHOLE, cos_sin, nearest_real, wrap_angle
 from mpiswarm.kernels.form import Form
 from mpiswarm.kernels.formulas import Formulas
-from mpiswarm.kernels.noise import draw_normals
+from mpiswarm.kernels.layout import BLOCK, PACK
+from mpiswarm.kernels.noise import STEPS_A_DRAW, draw_normals
 from mpiswarm.kernels.variables import Own, Parameters, Particle, kind_of, single_kind_mask, tagged
-from mpiswarm.kernels.vectors import F32, F64, I32, I64, Value, bits_of, equal, fma, loop, when, where
+from mpiswarm.kernels.vectors import F32, F64, I32, I64, Array, Value, bits_of, equal, fma, loop, stack, when, where
 from mpiswarm.kernels.vectors.processor import register_lanes
 from mpiswarm.kernels.vectors.program import Program, compiled
 
@@ -20,41 +21,44 @@ from mpiswarm.kernels.vectors.program import Program, compiled
 LARGEST_TURN = 1e9
 
 
-def move_block(scene: Any, form: Form, start: Value, stop: Value, step: Value) -> None:
-    """Turn and move the rows [start, stop), and clear their sums."""
-    parameters, lanes, odd = Parameters(scene, form, step), register_lanes(), step & 1 > 0
-    with when((scene.noisy > 0) & (~odd | equal(step, scene.sorted_at))):
-        draw_normals(
-            scene.ids.after(start),
-            stop - start,
-            scene.key,
-            step >> 1,
-            scene.normals,
-            scene.spare.after(start),
-        )
-    spare = where(odd & (scene.noisy > 0), scene.spare.after(start).address - scene.normals.address, 0)
-    normals = scene.normals.after(spare, 1)
-
+def turn_block(scene: Any, form: Form, start: Value, stop: Value, step: Value) -> None:
+    """Turn the rows [start, stop), and clear their sums."""
+    parameters, lanes = Parameters(scene, form, step), register_lanes()
+    normals = _normals(scene, start, stop, step)
     for i in loop(start, stop, lanes):
         own, angle = Particle.of(scene.rows.columns(i, lanes, 4), form), scene.angle.load(i, lanes)
-        turned = fma(normals.load(i - start, lanes), parameters.engine("kick", own.kind), angle)
+        turned = fma(normals.load(i - start, lanes).to(F64), parameters.engine("kick", own.kind), angle)
         turned = fma(_take_torque(scene, form, i), parameters.engine("per_quantum"), turned)
         if any(turn is not leaf(0) for turn in form.turns):
             turned = turned + _own_turn(scene, Own(parameters, own, angle=angle), i, step)
         scene.angle[i] = wrap_angle(turned)
-    go(scene, form, start, stop, step)
+
+
+def _normals(scene: Any, start: Value, stop: Value, step: Value) -> Array:
+    """Return this step's normals for the rows from `start` on. Those of the next few steps wait in the scene."""
+    arrays = [scene.normals, *(spare.after(start) for spare in (scene.second, scene.third, scene.fourth))]
+    turn = where(scene.noisy > 0, step % STEPS_A_DRAW, 0)
+    with when((scene.noisy > 0) & (equal(turn, 0) | equal(step, scene.sorted_at))):
+        draw_normals(scene.ids.after(start), stop - start, scene.key, step // STEPS_A_DRAW, arrays)
+    address = scene.normals.address
+    for number, array in enumerate(arrays[1:], 1):
+        address = where(equal(turn, number), array.address, address)
+    return scene.normals.after(address - scene.normals.address, 1)
 
 
 def go(scene: Any, form: Form, start: Value, stop: Value, step: Value) -> None:
-    """Move the rows [start, stop), and up to 7 more, along their headings, and point them by their angles."""
+    """Move at most a block of rows, and up to 7 more, along their headings, and point them by their angles."""
     parameters, lanes = Parameters(scene, form, step), register_lanes()
+    cosines, sines = stack(F64, BLOCK), stack(F64, BLOCK)
+    for i in loop(0, stop - start, PACK):  # Two short loops overlap their dependency chains better than one.
+        cosines[i], sines[i] = cos_sin(scene.angle.load(start + i, PACK))
     for i in loop(start, stop, lanes):
         own = Particle.of(scene.rows.columns(i, lanes, 4), form)
         stride, rounder = parameters.engine("stride", own.kind), parameters.engine("rounder")
         x, y = (
             at + (fma(along, stride, rounder) - rounder) for at, along in ((own.x, own.cos), (own.y, own.sin))
         )
-        cos, sin = cos_sin(scene.angle.load(i, lanes))
+        cos, sin = cosines.load(i - start, lanes), sines.load(i - start, lanes)
         row = [*((y, x) if form.mirrored else (x, y)), cos if form.kinds == 1 else tagged(cos, own.kind), sin]
         scene.rows.set_columns(i, row)
         if form.single:

@@ -12,12 +12,16 @@ import numpy as np
 
 from mpiswarm.frame import FloatArray
 from mpiswarm.kernels.compiling import Floats, Indices
-from mpiswarm.kernels.elementary import TWO_PI, cos_sin, normal_radius
+from mpiswarm.kernels.elementary import direction, normal_radius
 from mpiswarm.kernels.layout import PACK
-from mpiswarm.kernels.vectors import I64, Array, Value, loop
+from mpiswarm.kernels.vectors import I32, I64, Array, Value, loop
+from mpiswarm.kernels.vectors.processor import register_lanes
 from mpiswarm.kernels.vectors.program import Packed, Program, compiled
+from mpiswarm.kernels.vectors.values import joined
 
-NOISE_STREAM, POSITION_STREAM, HEADING_STREAM = 0, 1, 2
+# Releases up to 0.2 drew their kicks from stream 0. A run that one of them began must not meet those again.
+POSITION_STREAM, HEADING_STREAM, NOISE_STREAM = 1, 2, 3
+STEPS_A_DRAW = 4
 _WORD = 0xFFFFFFFF
 
 
@@ -35,25 +39,24 @@ def _uniform(high: Value, low: Value) -> Value:
     return (((high << 32 | low & _WORD) >> 12) | 0x3FF0000000000000).bits() - 1.0
 
 
-def _fill_uniform(
-    ids: Array, count: Value, key: Value, draw: Value, stream: Value, into: list[Array]
-) -> None:
-    for i in loop(0, count, PACK):
-        a, b, c, d = philox((ids.load(i, PACK).to(I64), draw, draw >> 32, stream), key)
-        into[0][i], into[1][i] = _uniform(a, b), _uniform(c, d)
-
-
-def draw_normals(ids: Array, count: Value, key: Value, draw: Value, now: Array, later: Array) -> None:
-    """Give each id two standard normals, by Box and Muller.
+def draw_normals(ids: Array, count: Value, key: Value, draw: Value, into: list[Array]) -> None:
+    """Give each id, and up to 15 more, a standard normal in each of four float32 arrays, by Box and Muller.
 
     Short loops let the processor overlap more of their long dependency chains than one loop would.
     """
-    _fill_uniform(ids, count, key, draw, Value.constant(NOISE_STREAM, I64), [now, later])
-    for i in loop(0, count, PACK):
-        now[i] = normal_radius(now.load(i, PACK))
-    for i in loop(0, count, PACK):
-        radius, (cos, sin) = now.load(i, PACK), cos_sin(later.load(i, PACK) * TWO_PI)
-        now[i], later[i] = radius * cos, radius * sin
+    lanes, words = register_lanes(), [array.viewed(I32) for array in into]
+    counter = draw, draw >> 32, Value.constant(NOISE_STREAM, I64)
+    for i in loop(0, count, 2 * lanes):
+        halves = [philox((ids.load(i + at, lanes).to(I64), *counter), key) for at in (0, lanes)]
+        for array, *parts in zip(words, *halves, strict=True):
+            array[i] = joined(parts).to(I32)
+    for i in loop(0, count, 2 * lanes):
+        for k in (0, 2):
+            into[k][i] = normal_radius(words[k].load(i, 2 * lanes))
+    for i in loop(0, count, 2 * lanes):
+        for k in (0, 2):
+            radius, (cos, sin) = into[k].load(i, 2 * lanes), direction(words[k + 1].load(i, 2 * lanes))
+            into[k][i], into[k + 1][i] = radius * cos, radius * sin
 
 
 class _Draw(NamedTuple):
@@ -74,6 +77,9 @@ def draw_uniforms(first: int, stop: int, key: int, stream: int) -> FloatArray:
 @cache
 def _drawing() -> Callable[..., None]:
     def draw(room: Any, count: Value, key: Value, stream: Value) -> None:
-        _fill_uniform(room.ids, count, key, Value.constant(0, I64), stream, [room.first, room.second])
+        zero = Value.constant(0, I64)
+        for i in loop(0, count, PACK):
+            a, b, c, d = philox((room.ids.load(i, PACK).to(I64), zero, zero, stream), key)
+            room.first[i], room.second[i] = _uniform(a, b), _uniform(c, d)
 
     return compiled("draw", lambda: Program(_Draw, draw, 3), 3)

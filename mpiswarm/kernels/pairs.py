@@ -164,9 +164,10 @@ def _deal_into_packs(search: Search, start: int, size: int, pairs: Pairs) -> boo
             width = max(width, signed(search.firsts[place + unsigned(1)]) - search.firsts[place])
         first = pairs.starts[pack]
         pairs.starts[pack + 1] = first + width * PACK
-        if first + width * PACK > len(pairs.partners):
+        if first + (width + 1) * PACK > len(pairs.partners):
             return False
-        deal(pairs.owners, search.firsts, search.found, pairs.partners, pack * PACK, start, first, width)
+        owners, partners = pairs.owners, pairs.partners
+        deal(owners, search.firsts, search.found, partners, pack * PACK, start, first, width, pairs.lanes)
     return True
 
 
@@ -195,6 +196,9 @@ def list_pairs(
             return start, total, most, fullest
         total += used
         fullest = max(fullest, pairs.starts[(start + size) // PACK] - pairs.starts[start // PACK])
+    packs = -(-n // PACK)
+    for lane in range(PACK * (n > 0)):  # The pair loop fetches one pack ahead.
+        pairs.owners[packs * PACK + lane] = pairs.partners[pairs.starts[packs] + lane] = 0
     return n, total, most, fullest
 
 
@@ -210,8 +214,10 @@ def count_pair_ends(
     for i in range(n):
         counts[0, index_of(rows[i, axis] * per_length, bins)] += 1
     for pack in range(-(-n // PACK)):
+        middle = (pairs.starts[pack] + pairs.starts[pack + 1]) // 2
         for at in range(pairs.starts[pack], pairs.starts[pack + 1]):
-            i, j = pairs.owners[pack * PACK + at % PACK] >> 2, pairs.partners[at] >> 2
+            lane = (at & pairs.lanes - 1) + (PACK - pairs.lanes) * (at >= middle)
+            i, j = pairs.owners[pack * PACK + lane] >> 2, pairs.partners[at] >> 2
             if i != j:
                 downwards = rows[j, axis] < rows[i, axis]
                 counts[1 + downwards, index_of(rows[i, axis] * per_length, bins)] += 1

@@ -66,23 +66,35 @@ def _deal(
     start: Value,
     first: Value,
     width: Value,
+    lanes: Value,
 ) -> Value:
     places = [(owners[pack + lane].to(I64) >> 2) - start for lane in range(PACK)]
     begins = [firsts[place] for place in places]
     counts = Value.of_lanes([firsts[place + 1] for place in places]) - Value.of_lanes(begins)
     lists, own = [found.after(begin) for begin in begins], owners.load(pack, PACK)
+    half = PACK // 2
     for k in loop(0, width):
-        partner = Value.of_lanes([row[k] for row in lists])
-        partners[first + k * PACK] = where(counts > k.to(I32), partner << 2, own)
+        partner = where(counts > k.to(I32), Value.of_lanes([row[k] for row in lists]) << 2, own)
+        for at, low in ((first, 0), (first + where(lanes < PACK, width * half, half), half)):
+            partners[at + k * lanes] = shuffle(partner, partner, range(low, low + half))
     return width
 
 
 @intrinsic
 def deal(
-    _: Any, owners: Any, firsts: Any, found: Any, partners: Any, pack: Any, start: Any, first: Any, width: Any
+    _: Any,
+    owners: Any,
+    firsts: Any,
+    found: Any,
+    partners: Any,
+    pack: Any,
+    start: Any,
+    first: Any,
+    width: Any,
+    lanes: Any,
 ) -> Any:
     """Interleave the partners of owners[pack : pack + PACK] into `width` vectors, from partners[first] on.
 
     `start` is the block's first row. It reads up to `width` entries past a row's own in `found`.
     """
-    return _for_numba(_deal, owners, firsts, found, partners, pack, start, first, width)
+    return _for_numba(_deal, owners, firsts, found, partners, pack, start, first, width, lanes)

@@ -1,7 +1,7 @@
 """The whole step, compiled for one form of law."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 from mpiswarm.config.formula import Node
@@ -9,7 +9,7 @@ from mpiswarm.kernels.exchange import Exchange
 from mpiswarm.kernels.form import Form
 from mpiswarm.kernels.formulas import Formulas
 from mpiswarm.kernels.layout import BLOCK, Scene
-from mpiswarm.kernels.motion import go, make_singles, move_block
+from mpiswarm.kernels.motion import go, make_singles, turn_block
 from mpiswarm.kernels.torques import Torques
 from mpiswarm.kernels.variables import Own, Parameters, Particle
 from mpiswarm.kernels.vectors import I64, Value, equal, loop, when, where
@@ -30,17 +30,18 @@ def stepping(form: Form, what: str) -> Callable[[int, int, int], None]:
 def _step(form: Form) -> Program:
     program = Program(Scene)
     add = program.define("add", lambda scene, a, b, step: Torques(scene, form, step).add_block(a, b), 3)
-    move = program.define("move", lambda scene, a, b, step: move_block(scene, form, a, b, step), 3)
-    follow = program.define("follow", lambda scene, a, b, step: go(scene, form, a, b, step), 3)
+    turn = program.define("turn", lambda scene, a, b, step: turn_block(scene, form, a, b, step), 3)
+    move = program.define("move", lambda scene, a, b, step: go(scene, form, a, b, step), 3)
     convert = program.define("convert", lambda scene, a, b, step: make_singles(scene, form, a, b, step), 3)
     send = program.define("send", lambda scene, leg, step: Exchange(scene, leg).start(step), 2)
     wait = program.define("wait", lambda scene, leg, a, b: Exchange(scene, leg).wait(a, b), 3)
 
-    def work(start: Value, stop: Value, step: Value) -> None:
+    def in_blocks(parts: list[Callable[..., None]], start: Value, stop: Value, step: Value) -> None:
         for low in loop(start, stop, BLOCK):
-            high = where(low + BLOCK < stop, low + BLOCK, stop)
-            add(low, high, step)
-            move(low, high, step)
+            for part in parts:
+                part(low, where(low + BLOCK < stop, low + BLOCK, stop), step)
+
+    work, follow = partial(in_blocks, [add, turn, move]), partial(in_blocks, [move])
 
     def advance(scene: Any, first: Value, stop: Value) -> None:
         along_y, along_x = (Exchange(scene, Value.constant(leg, I64)) for leg in (0, 1))

@@ -14,6 +14,7 @@ from mpiswarm.kernels.form import Form
 from mpiswarm.kernels.formulas import Formulas
 from mpiswarm.kernels.layout import BLOCK, DOUBLE_BITS, PACK, SINGLE_BITS
 from mpiswarm.kernels.products import CONSTANT, Product, multiplied
+from mpiswarm.kernels.streams import Shares, Stream
 from mpiswarm.kernels.variables import Pair, Parameters, Particle
 from mpiswarm.kernels.vectors import (
     F32,
@@ -24,18 +25,22 @@ from mpiswarm.kernels.vectors import (
     Value,
     Variable,
     bits_of,
+    equal,
     fma,
     lane_numbers,
     loop,
     when,
     where,
 )
-from mpiswarm.kernels.vectors.memory import lanes_of
 from mpiswarm.kernels.vectors.processor import register_lanes
 from mpiswarm.kernels.vectors.values import rint
+from mpiswarm.laws import Term
 
-Shares = dict[int, Value]
-"""What one pair in each lane adds to some of a particle's sums, by channel."""
+
+
+def pair_lanes(form: Form) -> int:
+    """Return how many pairs the loop works on at once."""
+    return PACK if form.single else register_lanes()
 
 
 class Torques:
@@ -45,28 +50,31 @@ class Torques:
         self._scene, self._form, self._step = scene, form, step
         self._parameters = Parameters(scene, form, step, F32 if form.single else F64)
         self._rows: Array = scene.singles if form.single else scene.rows
-        self._lanes = PACK if form.single else register_lanes()
+        self._lanes = pair_lanes(form)
         self._common = [number for number, term in enumerate(form.terms) if not term.rare]
         self._rare = [number for number, term in enumerate(form.terms) if term.rare]
 
     def add_block(self, start: Value, stop: Value) -> None:
         """Add the pairs that are listed under the rows [start, stop), a vector of owners at a time."""
         scene, first = self._scene, self._scene.starts[start // PACK]
-        for place in loop(start, stop, self._lanes):
-            begin, end = scene.starts[place // PACK] + place % PACK, scene.starts[place // PACK + 1]
+        owners = self._stream(scene.owners.after(start))
+        partners = self._stream(scene.partners.after(first))
+        for place in loop(0, stop - start, self._lanes):
+            bounds = scene.starts.after((start + place) // PACK)
+            width = (bounds[1] - bounds[0]) // PACK
+            begin = bounds[0] - first + place % PACK * width
             with when(scene.lead > 0):
-                self._fetch_ahead(place, begin)
-            notes = scene.notes.after((begin - first) // self._lanes)
-            self._add_common(place, scene.partners.after(begin), (end - begin + (PACK - 1)) // PACK, notes)
+                self._fetch_ahead(start + place, first + begin)
+            self._add_common(owners, place, partners, begin, width)
+        entries = scene.starts[stop // PACK] - first
+        owners.finish(stop - start)
+        partners.finish(entries)
         if self._rare:
-            self._add_rare(
-                start, scene.partners.after(first), (scene.starts[stop // PACK] - first) // self._lanes
-            )
+            self._add_rare(start, partners.names, entries // self._lanes)
 
-    def _add_common(self, place: Value, partners: Array, vectors: Value, notes: Array) -> None:
+    def _add_common(self, owners: Stream, place: Value, partners: Stream, begin: Value, vectors: Value) -> None:
         """Each vector of pairs leaves a note: 256 × its owners' place in the block, plus its rare lanes."""
-        owners = self._scene.owners.after(place)
-        own, heading = self._gather(self._starts(owners)), place % BLOCK * 256
+        own, heading = self._fetch(owners, place), place * 256 + (2**self._lanes - 1)
         self._parameters.settled = own.kind
         # Adding the rounder's bits back lets the compiler drop their subtraction from the loop.
         bias = 0 if self._form.single or self._form.checked else WHOLE_BITS
@@ -74,49 +82,55 @@ class Torques:
         totals = {
             channel: Variable((vectors * -bias).spread(self._lanes)) for channel, bias in biases.items()
         }
-        for k in loop(0, vectors):
-            others = self._starts(partners.after(k * PACK))
-            pair = Pair(own, self._gather(others), self._parameters)
+        for at in loop(begin, begin + vectors * self._lanes, self._lanes, plain=True):
+            pair = Pair(own, self._fetch(partners, at), self._parameters)
             sides = [Formulas(view) for view in pair.views()]
-            mine, theirs = self._shares(pair, sides, self._common, [owners, partners.after(k * PACK)])
+            ends = [owners.names.after(place), partners.names.after(at)]
+            mine, theirs = self._shares(pair, sides, self._common, ends)
             for channel, share in mine.items():
                 totals[channel].value += share.to(I64, signed=True) + biases[channel]
-            self._scatter(others, theirs)
             if self._rare:
-                rare = pair.near & sides[0].truth(self._form.terms[self._rare[0]].counts)
-                notes[k * (PACK // self._lanes)] = heading + bits_of(rare)
-        self._scatter(self._starts(owners), {channel: total.value for channel, total in totals.items()})
+                common = bits_of(sides[0].truth(self._form.terms[0].counts))
+                self._scene.notes.after(at, 1)[0] = heading ^ common
+            partners.add(at, theirs)
+        owners.add(place, {channel: total.value for channel, total in totals.items()})
 
     def _add_rare(self, start: Value, partners: Array, vectors: Value) -> None:
         """Gather the noted pairs of the block at `start` into full vectors, and add their rare terms."""
         scene, lanes, noted, count = self._scene, self._lanes, Variable(0), Variable(0)
         for k in loop(0, vectors, 8):
-            some = (scene.notes.load(k, 8) & 255 > 0) & (lane_numbers(8, I32) < (vectors - k).to(I32))
+            notes = scene.notes.columns(k, 8, lanes // 4)[0]
+            some = (notes & 255 > 0) & (lane_numbers(8, I32) < (vectors - k).to(I32))
             noted.value = scene.rare_owners.append_bits(noted.value, bits_of(some), k)
         for k in loop(0, noted.value):
             vector = scene.rare_owners[k]
-            rare = scene.notes[vector].to(I64) & 255
+            note = scene.notes[vector * (lanes // 4)].to(I64)
+            owners = scene.owners.load(start + (note >> 8), lanes)
+            rare = note & bits_of(~equal(owners, partners.load(vector * lanes, lanes)))  # Padding is no pair.
             count.value = scene.rare_partners.append_bits(count.value, rare, vector * lanes)
         for k in loop(0, count.value):
             entry = scene.rare_partners[k]
             scene.rare_owners[k] = scene.owners.after(start)[
-                (scene.notes[entry // lanes] >> 8) + entry % lanes
+                (scene.notes[entry // lanes * (lanes // 4)] >> 8) + entry % lanes
             ]
             scene.rare_partners[k] = partners[entry]
-        scene.rare_owners[count.value] = scene.rare_partners[count.value] = scene.owners[start].spread(PACK)
+        padding = scene.owners[start].spread(2 * PACK)
+        scene.rare_owners[count.value] = scene.rare_partners[count.value] = padding
+        own, other = self._stream(scene.rare_owners), self._stream(scene.rare_partners)
         for k in loop(0, count.value, lanes):
-            ends = [scene.rare_owners.after(k), scene.rare_partners.after(k)]
-            own, other = map(self._starts, ends)
-            pair = Pair(self._gather(own), self._gather(other), self._parameters)
+            ends = [own.names.after(k), other.names.after(k)]
+            pair = Pair(self._fetch(own, k), self._fetch(other, k), self._parameters)
             mine, theirs = self._shares(pair, [Formulas(view) for view in pair.views()], self._rare, ends)
-            self._scatter(own, mine)
-            self._scatter(other, theirs)
+            own.add(k, mine)
+            other.add(k, theirs)
+        for stream in (own, other):
+            stream.finish((count.value + (lanes - 1)) // lanes * lanes)
 
     def _shares(self, pair: Pair, sides: list[Formulas], terms: list[int], ends: list[Array]) -> list[Shares]:
         """Return what some terms give the pair's first particle, and its second."""
         form, scale = self._form, Product.of(self._parameters.engine("in_quanta"), CONSTANT)
         cases = [(side, number) for side in (0, 1) for number in terms]
-        masks = [pair.near & sides[side].truth(form.terms[number].counts) for side, number in cases]
+        masks = [self._counts(pair, sides[side], form.terms[number]) for side, number in cases]
         factors = [
             (scale * sides[side].product(form.terms[number].torque)).operands(pair) for side, number in cases
         ]
@@ -136,6 +150,10 @@ class Torques:
             if form.normalize:
                 shares[channel + 1] = counts.to(share.kind)
         return found
+
+    def _counts(self, pair: Pair, side: Formulas, term: Term) -> Value:
+        counts = side.truth(term.counts) & pair.within
+        return counts if term.apart else counts & pair.apart
 
     def _rounded(self, factors: list[Value]) -> tuple[Value, Value]:
         """Return the whole number nearest to a product: as an integer, if it is not large, and as a real."""
@@ -164,17 +182,11 @@ class Torques:
     def _channels(self, terms: list[int]) -> list[int]:
         return [2 * number + k for number in terms for k in (0, 1)] if self._form.normalize else [0]
 
-    def _starts(self, rows: Array) -> list[Value]:
-        return [rows[lane] for lane in range(self._lanes)]
+    def _stream(self, names: Array) -> Stream:
+        return Stream(names, self._rows, self._scene.sums, self._lanes, self._form.channels)
 
-    def _gather(self, starts: list[Value]) -> Particle:
-        return Particle.of(self._rows.gather_rows(starts), self._form)
-
-    def _scatter(self, starts: list[Value], shares: Shares) -> None:
-        """Add to the rows' sums lane after lane, so that a row may come twice."""
-        for channel, share in shares.items():
-            for start, lane in zip(starts, lanes_of(share), strict=True):
-                self._scene.sums.after(start, 2 * self._form.channels)[channel] += lane.to(I64, signed=True)
+    def _fetch(self, stream: Stream, at: Value) -> Particle:
+        return Particle.of(stream.fetch(at), self._form)
 
     def _fetch_ahead(self, place: Value, begin: Value) -> None:
         """Ask early for the next column, whose rows are visited in no order that can be foreseen."""
@@ -182,11 +194,10 @@ class Torques:
         for at in range(0, 4 * self._lanes, 16 if self._form.single else 8):
             self._rows.prefetch(ahead * 4 + at)
         for line in range(self._lanes // 2):
-            scene.partners.prefetch(begin + place % PACK * 7 + (BLOCK + 16 * line))
+            scene.partners.prefetch(begin + (BLOCK + 16 * line))
         for line in range(self._form.channels):
             scene.sums.prefetch(ahead * self._form.channels + 8 * line)
         scene.angle.prefetch(place)
-        scene.spare.prefetch(place)
         if self._form.single:
             for line in range(4):
                 scene.rows.prefetch(place * 4 + 8 * line)

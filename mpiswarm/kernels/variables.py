@@ -156,10 +156,15 @@ class Pair:
         self.r_squared = fma(self.dx, self.dx, self.dy * self.dy)
 
     @cached_property
-    def near(self) -> Value:
-        """Whether 0 < r < l_s."""
+    def apart(self) -> Value:
+        """Whether r > 0."""
+        return self.r_squared > 0.0
+
+    @cached_property
+    def within(self) -> Value:
+        """Whether r < l_s."""
         l_s = self.parameters.engine("l_s")
-        return (self.r_squared > 0.0) & (self.r_squared < l_s * l_s)
+        return self.r_squared < l_s * l_s
 
     @cached_property
     def r(self) -> Value:

@@ -21,12 +21,14 @@ Matrix = tuple[tuple[Entry, ...], ...]
 class Term(NamedTuple):
     """A neighbour's share of dphi/dt, and which of the neighbours with 0 < r < l_s count at all.
 
-    In a `rare` term few neighbours count, and both particles of a pair agree on which. It is summed apart.
+    A `rare` term counts the few neighbours that the law's first term does not, and both particles of a pair
+    agree on which. It is summed on its own. `apart` says that `counts` alone rules out r = 0.
     """
 
     torque: Node
     counts: Node
     rare: bool = False
+    apart: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,16 +8,16 @@ from mpiswarm.laws.law import Term
 
 # The dots keep these apart from a user's parameters of the same names.
 _KEYS = {name: f"model.{name}" for name in (*STRENGTHS, "l_c")}
+_TINY = 1e-15  # The square of a smaller core may round to 0.
 
 
 def terms(model: Model) -> tuple[Term, ...]:
     """Return the selective zone and the repulsive core, which `normalize` averages apart."""
     selective = Term(_tree("where(v > 0, mu_m, mu_a) * abs(v) * sin(alpha) / s0"), _tree("r >= l_c"))
-    return (
-        (selective, Term(_tree("-mu_r * sin(alpha) / s0"), _tree("r < l_c"), rare=True))
-        if model.l_c
-        else (selective,)
-    )
+    if not model.l_c:
+        return (selective,)
+    core = Term(_tree("-mu_r * sin(alpha) / s0"), _tree("r < l_c"), rare=True)
+    return selective._replace(apart=model.l_c > _TINY), core
 
 
 def values(model: Model) -> dict[str, Value]:

@@ -42,12 +42,15 @@ def when(condition: Value, *, rare: bool = False) -> Iterator[None]:
         yield
 
 
-def loop(start: Operand, stop: Operand, step: int = 1) -> Iterator[Value]:
-    """Run the body of a `for` statement with each number of range(start, stop, step)."""
+def loop(start: Operand, stop: Operand, step: int = 1, *, plain: bool = False) -> Iterator[Value]:
+    """Run the body of a `for` statement with each number of range(start, stop, step).
+
+    A `plain` loop keeps its one counter, where LLVM would step a pointer for each array that it addresses.
+    """
     at = Variable(start)
     with when(at.value < stop), forever() as leave_if:
         yield at.value
-        at.value += step
+        at.value = hidden(at.value + step) if plain else at.value + step
         leave_if(at.value >= stop)
 
 
@@ -67,6 +70,11 @@ def forever() -> Iterator[Callable[[Value], None]]:
     yield leave_if
     code.branch(top)
     code.position_at_end(end)
+
+
+def hidden(number: Value) -> Value:
+    """Return a 64-bit integer as it is, but keep LLVM from reasoning about it."""
+    return Value(builder().asm(ir.FunctionType(I64, [I64]), "", "=r,0", [number.ir], False))
 
 
 def call_address(address: Value, *arguments: Operand) -> Value:

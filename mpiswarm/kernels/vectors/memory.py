@@ -1,6 +1,6 @@
 """Moving values to and from C-contiguous arrays. Nothing here checks bounds."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from llvmlite import ir
@@ -114,25 +114,6 @@ def stack(kind: Any, count: int) -> Array:
     room = allocate(ir.ArrayType(kind, count))
     room.align = 64
     return Array(room, kind)
-
-
-class _VolatileLoad(ir.LoadInstr):
-    def descr(self, buf: list[str]) -> None:
-        super().descr(buf)
-        buf[-1] = buf[-1].replace("load ", "load volatile ", 1)
-
-
-def lanes_of(vector: Value) -> Iterator[Value]:
-    """Yield the lanes. In narrow registers they go by way of the stack, which spares the vector units."""
-    if register_lanes() == 8:
-        yield from map(vector.lane, range(vector.lanes))
-        return
-    room = stack(vector.kind, vector.lanes)
-    room.store(0, vector)
-    for lane in range(vector.lanes):
-        load = _VolatileLoad(builder().block, room._at(lane, 0))  # or LLVM would extract it after all
-        builder()._insert(load)
-        yield Value(load)
 
 
 def _interleaved(a: Value, b: Value, group: int, width: int) -> list[Value]:

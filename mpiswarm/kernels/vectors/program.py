@@ -111,6 +111,7 @@ def _machine(near: bool = False) -> Any:
     """`near` code lies in one block with its constants, and so reaches them without a register."""
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
+    binding.initialize_native_asmparser()
     chosen = binding.Target.from_triple(binding.get_process_triple())
     if near:
         return chosen.create_target_machine(*target(), 3, "pic", "small", jit=True)
