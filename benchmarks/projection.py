@@ -51,9 +51,8 @@ def share_of(n: int, ranks: int) -> Share:
         ghosts += band
         if count > 1:
             # Angles in each step but the first of a list; then rows, and the particles that have crossed.
-            # Each sample of the order adds a message too.
             leavers = 2 * DENSITY * edge * config.model.s0 * DT / math.pi
-            messages += min(count - 1, 2) * (1 + lists + 0.01)
+            messages += min(count - 1, 2) * (1 + lists)
             sent += band * (8 * (1 - lists) + 32 * lists) + 48 * leavers
     reductions = 1.125 * lists + 0.01  # each list, every eighth for the balance, and the order
     return Share(tiles, (width, height), ghosts, messages, sent, reductions)

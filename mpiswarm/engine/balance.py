@@ -13,7 +13,7 @@ PARTICLE_WORK = 4
 def counted_work(domain: Domain) -> IntArray:
     """Return each rank's work under the present list. Collective."""
     work = np.zeros(domain.team.size, dtype=np.int64)
-    work[domain.team.rank] = domain.list.count + PARTICLE_WORK * domain.store.n
+    work[domain.team.rank] = domain.book["pairs"] + PARTICLE_WORK * domain.store.n
     return domain.team.sum(work)
 
 

@@ -1,8 +1,8 @@
 """A rank's tile of the box: its steps, and the rebuilding of its list on a fixed schedule."""
 
-import math
 from dataclasses import dataclass
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
@@ -11,18 +11,20 @@ from mpiswarm.engine.constants import most_partners
 from mpiswarm.engine.geometry import Geometry
 from mpiswarm.engine.halo import Halo
 from mpiswarm.engine.limits import MemoryBudget
-from mpiswarm.engine.pair_list import PairList
+from mpiswarm.engine.pair_list import PairList, grid_of
 from mpiswarm.engine.stepper import Stepper
-from mpiswarm.engine.store import Store
+from mpiswarm.engine.store import Store, aligned
 from mpiswarm.engine.tiling import choose_tiles
 from mpiswarm.errors import CrowdedError, TornError
 from mpiswarm.frame import FloatArray
-from mpiswarm.kernels.layout import BLOCK, Grid
+from mpiswarm.kernels import cycle
+from mpiswarm.kernels.cells import RECORD
+from mpiswarm.kernels.compiling import unchecked
+from mpiswarm.kernels.motion import heading_setter
 from mpiswarm.kernels.torques import pair_lanes
 from mpiswarm.parallel.communicator import Communicator
-from mpiswarm.parallel.ring import Ring
 
-_ROWS_IN_CACHE = 8000
+_cycle = unchecked(cycle.cycle)
 
 
 @dataclass
@@ -38,8 +40,9 @@ class Seconds:
 class Domain:
     """The particles of one tile, at `step`. Every method is collective.
 
-    `edges` bound the tiles along the kernels' x and y, and `place` says which is this rank's. After a
-    `CrowdedError` the particles are whole and can be written; after a `TornError` they are not.
+    `edges` bound the tiles along the kernels' x and y, and `place` says which is this rank's, and
+    `bounds` where that lies. After a `CrowdedError` the particles are whole and can be written; after a
+    `TornError` they are not. `book` is the cycle's record, which counts the ghosts, pairs and traffic.
     """
 
     def __init__(self, config: Config, team: Communicator, step: int, key: int) -> None:
@@ -49,49 +52,46 @@ class Domain:
         nx, ny = self.tiles[::-1] if geometry.mirrored else self.tiles
         self.edges = [np.linspace(0.0, geometry.lx, nx + 1), np.linspace(0.0, geometry.ly, ny + 1)]
         self.place = i, j = divmod(team.rank, ny)
-        self.rings = (
-            Ring(team, (i - 1) % nx * ny + j, (i + 1) % nx * ny + j),
-            Ring(team, i * ny + (j - 1) % ny, i * ny + (j + 1) % ny),
-        )
-        self.store, self.halo, self.seconds = Store(), Halo(team, self.rings), Seconds()
-        self._planned_for = -1
+        along_x, along_y = ([(k + side) % count for side in (-1, 1)] for k, count in ((i, nx), (j, ny)))
+        self.halo = Halo(team, [[a * ny + j for a in along_x], [i * ny + b for b in along_y]])
+        self.store, self.seconds, self._books = Store(), Seconds(), np.zeros(1, cycle.BOOK)
+        self.book: Any = self._books[0]
+        self._tile: cycle.Tile | None = None
         self.configure(config)
 
     def configure(self, config: Config) -> None:
         """Step on under a configuration that has the same geometry and tiles."""
         self.stepper = Stepper(config, self.geometry, self.key)
         budget = MemoryBudget(config, self.team.ranks_on_this_node())
-        self.list = PairList(budget, most_partners(config.system.count), pair_lanes(self.stepper.form))
-        self.config, self._stale_at = config, self.step
+        self.list = PairList(budget, pair_lanes(self.stepper.form))
+        self.config, self._tile, self._planned_for = config, None, -1
+        self.book["stale_at"] = self.step
         self._may_fail = config.model.torque is not None or config.model.turn is not None
 
     def advance(self, steps: int) -> None:
         """Take some steps."""
         end = self.step + steps
         while self.step < end:
-            self.refresh()
-            began, stop = perf_counter(), min(end, self._stale_at)
-            self.stepper.advance(self.step, stop)
-            waited = (
-                self.halo.settle(stop - self.step - (self.step == self._sorted_at))
-                if self.team.size > 1
-                else 0
-            )
-            self.step = stop
-            self.seconds.exchange += waited
-            self.seconds.forces += perf_counter() - began - waited
-        if self._may_fail:
-            self._agree(None)
+            self._go_on(min(end, self.stepper.load_values(self.step)))
+        if self._may_fail and self.team.any(self.stepper.fault() is not None):
+            self._fail(None)
 
     def refresh(self) -> None:
-        """Rebuild the list if it is due. Then no particle is more than half a skin outside its tile."""
-        if self.step >= self._stale_at:
-            self._rebuild(far=False)
+        """Renew the list if it is due. Then no particle is more than half a skin outside its tile."""
+        if self.step >= self.book["stale_at"]:
+            self._go_on(self.step)
 
     def move_edges(self, axis: int, edges: FloatArray) -> None:
-        """Give the tiles new edges along one axis."""
+        """Give the tiles new edges along one axis. Their particles may have to go further than next door."""
+        began = perf_counter()
         self.edges[axis], self._planned_for = edges, -1
-        self._rebuild(far=True)
+        self._plan_grid()
+        for each in (0, 1):
+            if len(self.edges[each]) > 2:
+                self.take_in(self.store.take_leavers(each, self._grid))
+        self.book["stale_at"], self.book["stage"] = self.step, cycle.SORTING
+        self.seconds.exchange += perf_counter() - began
+        self.refresh()
 
     def take_in(self, records: FloatArray) -> None:
         """Send particles from anywhere in the box to the ranks that own them."""
@@ -104,79 +104,96 @@ class Domain:
             counts = np.bincount(owners, minlength=self.team.size)
             records = self.team.alltoallv(records[np.argsort(owners, kind="stable")], counts)
         self.store.append(records)
+        self._tile = None
 
-    def _rebuild(self, far: bool) -> None:
-        """Hand over the leavers, sort, fetch the ghosts, and list the pairs. `far`: the edges have moved."""
-        began, store, halo = perf_counter(), self.store, self.halo
-        self._plan_grid()
-        waited = self._migrate(far)
-        store.sort(self._grid, self._ends)
-        waited += halo.gather(store, self._grid, self._ends)
-        failure = None
-        try:
-            self.list.build(store, self._grid, self._ends, halo.routes, halo.count)
-        except CrowdedError as error:
-            failure = error
-        self._set_scene()
-        listed = perf_counter()
-        self.seconds.lists += listed - began - waited
-        self._agree(failure)
-        self._sorted_at, self._stale_at = self.step, self.step + self.geometry.lifetime
-        self.seconds.exchange += perf_counter() - listed + waited
+    def _go_on(self, stop: int) -> None:
+        """Let the compiled cycle run to `stop`, and give it the room that it asks for."""
+        began, store, book, failure = perf_counter(), self.store, self.book, None
+        if store.n.bit_length() != self._planned_for and self.step >= book["stale_at"]:
+            self._plan_grid()
+        book["step"], book["n"], book["listing"] = self.step, store.n, 0
+        while True:
+            want = _cycle(self._tile or self._gather_tile(), store.state, store.shadow, stop)
+            self.step, store.n, swapped, listing = book.item()[:4]
+            if swapped:
+                store.state, store.shadow = store.shadow, store.state
+            if want in (cycle.DONE, cycle.FAILED):
+                break
+            try:
+                self._make_room(want, int(book["need"]))
+            except CrowdedError as error:
+                failure, book["crowded"], book["stage"] = error, 1, cycle.AGREEING
+        waited, seconds = self.halo.settle(), self.seconds
+        seconds.exchange += waited
+        seconds.lists += 1e-9 * listing
+        seconds.forces += perf_counter() - began - waited - 1e-9 * listing
+        if want == cycle.FAILED:
+            book["crowded"], book["stage"] = 0, cycle.MIGRATING
+            self._fail(failure)
 
-    def _agree(self, failure: CrowdedError | None) -> None:
+    def _fail(self, failure: CrowdedError | None) -> None:
         """Raise on all ranks the earliest fault of a step, or else any rank's failure to list its pairs."""
-        fault = self.stepper.fault()
-        if self.team.any(fault is not None or failure is not None):
-            if found := list(filter(None, self.team.allgather(fault))):
-                raise TornError(min(found)[1])
-            self._stale_at = self.step
-            self.team.agree(failure)
+        if found := list(filter(None, self.team.allgather(self.stepper.fault()))):
+            raise TornError(min(found)[1])
+        self.team.agree(failure)
+
+    def _make_room(self, want: int, need: int) -> None:
+        self._tile = None
+        self.stepper.scene.set(partners=0)  # The old list must be let go before a longer one is made.
+        match want:
+            case cycle.ROWS:
+                self.store.reserve(need, used=int(self.book["end"]))
+            case cycle.LEAVERS:
+                self.halo.leavers = np.empty((2 * need, RECORD))
+            case cycle.ARRIVALS:
+                self.halo.arrivals = np.empty((2 * need, RECORD))
+            case cycle.COPIES:
+                self.halo.make_room(2 * need)
+            case cycle.FOUND:
+                self.list.grow_search()
+            case cycle.PARTNERS:
+                self.list.grow(self.store.n, int(self.book["ghosts"]), need)
+            case cycle.NOTES:
+                self.list.make_scratch(2 * need)
+            case _:
+                raise CrowdedError(
+                    f"a particle has over {need:,} neighbours, where the sums of torques could overflow; "
+                    "lower the density or model.l_s"
+                )
 
     def _plan_grid(self) -> None:
-        """Choose bins a quarter of the reach high, but in a dilute tile only a few for each particle."""
-        if (planned := self.store.n.bit_length()) == self._planned_for:
-            return
-        self._planned_for, geometry = planned, self.geometry
-        (low, high), (bottom, top) = (
-            e[k : k + 2].tolist() for e, k in zip(self.edges, self.place, strict=True)
-        )
-        columns, bins = (
-            max(1, int((high - low) / geometry.cell)),
-            max(1, int(4 * (top - bottom) / geometry.cell)),
-        )
-        most = min(max(4 << planned, 4096), 2**30)
-        if columns * bins > most:
-            columns = min(most, max(1, int(columns * math.sqrt(most / (columns * bins)))))
-            bins = min(bins, most // columns)
-        sizes = geometry.lx, geometry.ly, geometry.reach
-        self._grid = Grid(low, high, bottom, top, *sizes, columns, bins, max(1, bins // 4))
-        self._ends = np.empty(columns * bins + 1, dtype=np.uint32)
+        self._planned_for, self._tile = self.store.n.bit_length(), None
+        self.bounds = tuple(tuple(e[k : k + 2].tolist()) for e, k in zip(self.edges, self.place, strict=True))
+        self._grid = grid_of(self.geometry, self.bounds, 1 << self._planned_for)
+        self.list.fit_grid(self._grid)
 
-    def _migrate(self, far: bool) -> float:
-        """Pass the leavers on along x and then along y, and return the seconds spent on messages."""
-        waited = 0.0
-        for axis, ring in enumerate(self.rings):
-            if ring.alone:
-                continue
-            leavers = self.store.take_leavers(axis, self._grid)
-            began = perf_counter()
-            if far:
-                self.take_in(np.concatenate(leavers))
-            else:
-                self.store.append(ring.swap(*leavers)[0])
-            waited += perf_counter() - began
-        return waited
-
-    def _set_scene(self) -> None:
-        store, halo, grid, form = self.store, self.halo, self._grid, self.stepper.form
-        interior = int(self._ends[max(grid.columns - 2, 0) * grid.bins]) // BLOCK * BLOCK
-        lead = store.n // grid.columns + 2 * BLOCK if store.n > _ROWS_IN_CACHE else 0
-        room, pairs = store.scratch(form.channels, form.single), self.list.pairs
-        self.stepper.scene.set(
-            n=store.n, sorted_at=self.step, interior=interior, lead=lead,
-            rows=store.state.rows, angle=store.state.angle, ids=store.state.ids,
-            owners=pairs.owners, starts=pairs.starts, partners=pairs.partners,
-            routes=halo.routes, sources=halo.copies.sources, outbox=halo.outbox,
-            mpi=halo.mpi, requests=halo.requests, **room, **self.list.scratch,
+    def _gather_tile(self) -> cycle.Tile:
+        halo, listed, stepper, form = self.halo, self.list, self.stepper, self.stepper.form
+        listed.fit_store(self.store)
+        pairs, crowded_out = listed.pairs, form.single and form.channels > 2
+        stepper.scene.set(
+            owners=pairs.owners, starts=pairs.starts, partners=pairs.partners, routes=halo.routes,
+            sources=halo.copies.sources, outbox=halo.outbox, mpi=halo.mail.mpi, requests=halo.requests,
+            **listed.scratch,
         )  # fmt: skip
+        self._tile = cycle.Tile(
+            book=self._books,
+            scene=stepper.scene.words,
+            advance=stepper.compiled.address,
+            point=heading_setter().address,
+            lifetime=self.geometry.lifetime,
+            channels=form.channels,
+            most_partners=most_partners(self.config.system.count),
+            room_for_notes=listed.room_for_notes,
+            grid=self._grid,
+            mail=halo.mail,
+            leavers=halo.leavers,
+            arrivals=halo.arrivals,
+            copies=halo.copies,
+            routes=halo.routes,
+            search=listed.search,
+            pairs=pairs,
+            singles=aligned((4 * self.store.capacity * crowded_out,), np.float32),
+            fault=stepper.note,
+        )
+        return self._tile

@@ -2,41 +2,67 @@
 
 import math
 from decimal import Context
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
 from mpiswarm.engine.domain import Domain
 from mpiswarm.engine.geometry import cell_grid
 from mpiswarm.frame import IntArray
-from mpiswarm.kernels.compiling import unchecked
-from mpiswarm.kernels.order import ALL, LIMB, OrderCells, count_in_cells, sum_headings
+from mpiswarm.kernels.compiling import Longs, unchecked
+from mpiswarm.kernels.order import ALL, LIMB, Census, OrderCells, take_census
 
-_count_in_cells, _sum_headings = unchecked(count_in_cells), unchecked(sum_headings)
+_take_census = unchecked(take_census)
 _ONE = 1 << 2 * LIMB
-_PIECE = 2**18
+_TABLE = 64
 
 
-def measure_order(domain: Domain, kind: int = ALL) -> tuple[float, float, float]:
-    """Return Φ, Ψ and the nematic order. Collective."""
-    domain.refresh()
-    system, geometry = domain.config.system, domain.geometry
-    n = system.count if kind == ALL or system.species is None else list(system.species.values())[kind]
-    bounds = tuple(tuple(e[k : k + 2].tolist()) for e, k in zip(domain.edges, domain.place, strict=True))
-    x, y = _cells(system.edges, domain.config.model.l_s, (geometry.lx, geometry.ly), bounds)
-    sums = np.empty(10, dtype=np.int64)
-    _sum_headings(domain.store.state.rows, domain.store.n, kind, sums)
-    sums[8:] = divmod(_crowding(_occupancies(domain, kind, x, y)), 1 << LIMB)
-    limbs = domain.team.sum(sums).tolist()
-    cos, sin, cos_2, sin_2, crowding = (
-        (high << LIMB) + low for high, low in zip(limbs[::2], limbs[1::2], strict=True)
-    )
-    spatial = 1 - (n * _ln(n) - crowding) / (n * _ln(x.total * y.total))
-    return _share(_length(cos, sin, n)), _share(spatial), _share(_length(cos_2, sin_2, n))
+class OrderMeter:
+    """Measures one domain. It keeps its cells: for a small swarm they cost more than the counting."""
 
+    def __init__(self, domain: Domain) -> None:
+        system, self._domain = domain.config.system, domain
+        self._sizes = {ALL: system.count, **dict(enumerate((system.species or {}).values()))}
+        self._bounds: object = None
 
-def _length(a: int, b: int, n: int) -> float:
-    return math.sqrt((a * a + b * b) / (n * _ONE) ** 2)
+    def measure(self, kind: int = ALL) -> tuple[float, float, float]:
+        """Return Φ, Ψ and the nematic order. Collective."""
+        domain, store, n = self._domain, self._domain.store, self._sizes[kind]
+        domain.refresh()
+        if domain.bounds is not self._bounds:
+            self._plan()
+        census, dilute = self._census, not len(self._census.counts)
+        homes = np.empty(store.capacity, np.int64) if dilute else census.sums
+        if left := _take_census(store.state.rows, store.n, domain.halo.routes, kind, census, homes):
+            rest = (
+                np.unique(homes[:left], return_counts=True)[1] if dilute else census.counts[census.counts > 0]
+            )
+            census.sums[8:] += divmod(_crowding(rest), 1 << LIMB)
+            census.counts[:] = 0
+        limbs = domain.team.sum(census.sums).tolist()
+        cos, sin, cos_2, sin_2, crowding = [(limbs[k] << LIMB) + limbs[k + 1] for k in (0, 2, 4, 6, 8)]
+        whole = (n * _ONE) ** 2
+        polar, nematic = (cos * cos + sin * sin) / whole, (cos_2 * cos_2 + sin_2 * sin_2) / whole
+        spatial = 1 - (n * _ln(n) - crowding) / (n * self._ln_cells)
+        # Rounding must not take an order parameter out of [0, 1].
+        return min(1.0, math.sqrt(polar)), min(1.0, max(0.0, spatial)), min(1.0, math.sqrt(nematic))
+
+    def _plan(self) -> None:
+        """Take on the cells of Ψ whose centres lie in the tile."""
+        domain, found = self._domain, []
+        box, self._bounds = sorted(domain.config.system.edges, reverse=True), domain.bounds
+        counts, sides = (
+            cell_grid((box[0], box[1]), domain.config.model.l_s),
+            (domain.geometry.lx, domain.geometry.ly),
+        )
+        for count, side, given, edges in zip(counts, sides, box, domain.bounds, strict=True):
+            first, stop = (math.ceil(edge / side * count - 0.5) for edge in edges)
+            found.append(OrderCells(count, first, stop, side, count / given))
+        x, y = found
+        cells = (x.stop - x.first) * (y.stop - y.first)
+        room = np.zeros(0 if cells > 4 * domain.store.n + 4096 else cells, np.uint32)
+        self._census = Census(x, y, room, _crowding_table(), np.empty(10, np.int64))
+        self._ln_cells = _ln(x.total * y.total)
 
 
 @lru_cache(maxsize=4096)
@@ -46,51 +72,12 @@ def _ln(k: int) -> int:
     return int(exact.multiply(exact.ln(k), _ONE))
 
 
+@cache
+def _crowding_table() -> Longs:
+    return np.array([0, *(k * _ln(k) for k in range(1, _TABLE))])
+
+
 def _crowding(counts: IntArray) -> int:
     """Return Σ k ln k over the occupancies k."""
-    pieces = (np.bincount(counts[start : start + _PIECE]) for start in range(0, len(counts), _PIECE))
-    return sum(int(cells[k]) * k * _ln(k) for cells in pieces for k in cells.nonzero()[0].tolist() if k > 1)
-
-
-def _share(value: float) -> float:
-    """Keep rounding from taking an order parameter out of [0, 1]."""
-    return min(1.0, max(0.0, value))
-
-
-@lru_cache(maxsize=1)  # For a small swarm this would cost more than the counting.
-def _cells(
-    box: tuple[float, float], l_s: float, sides: tuple[float, float], bounds: tuple[tuple[float, ...], ...]
-) -> list[OrderCells]:
-    """Return the cells of Ψ whose centres lie in the tile, along x and along y."""
-    long, short = sorted(box, reverse=True)
-    found = []
-    for count, side, given, edges in zip(
-        cell_grid((long, short), l_s), sides, (long, short), bounds, strict=True
-    ):
-        first, stop = (math.ceil(edge / side * count - 0.5) for edge in edges)
-        found.append(OrderCells(count, first, stop, side, count / given))
-    return found
-
-
-def _occupancies(domain: Domain, kind: int, x: OrderCells, y: OrderCells) -> IntArray:
-    """Return the counts in the tile's cells, give or take zeros."""
-    store, height = domain.store, y.stop - y.first
-    dilute = (x.stop - x.first) * height > 4 * store.n + 4096
-    counts = np.zeros(0 if dilute else (x.stop - x.first) * height, dtype=np.uint32)
-    strays = store.shadow.image.view(np.int64).reshape(-1, 2)
-    while (found := _count_in_cells(store.state.rows, store.n, kind, x, y, counts, strays)) > len(strays):
-        counts[:], strays = 0, np.empty((found, 2), np.int64)
-    strays = strays[:found]
-    for axis, (ring, cells) in enumerate(zip(domain.rings, (x, y), strict=True)):
-        if not ring.alone:
-            down, up = strays[:, axis] < cells.first, strays[:, axis] >= cells.stop
-            arrived = ring.swap(strays[down], strays[up])[0]
-            arrived[:, axis] %= cells.total
-            strays = np.concatenate([arrived, strays[~(down | up)]])
-    if not len(strays):
-        return counts
-    homes = (strays[:, 0] - x.first) * height + (strays[:, 1] - y.first)
-    if dilute:
-        return np.unique(homes, return_counts=True)[1]
-    np.add.at(counts, homes, np.uint32(1))
-    return counts
+    occupancies, cells = np.unique(counts, return_counts=True)
+    return sum(many * k * _ln(k) for k, many in zip(occupancies.tolist(), cells.tolist(), strict=True))

@@ -1,66 +1,66 @@
-"""The pair list and the room it needs, which grows as the particles crowd together."""
+"""The room that the pair list needs, which grows as the particles crowd together."""
+
+import math
 
 import numpy as np
 
+from mpiswarm.engine.geometry import Geometry
 from mpiswarm.engine.limits import MemoryBudget, gigabytes
 from mpiswarm.engine.store import Store, padded, row_list
 from mpiswarm.errors import CrowdedError
-from mpiswarm.kernels.compiling import unchecked
 from mpiswarm.kernels.layout import BLOCK, PACK, Grid, Pairs
-from mpiswarm.kernels.pairs import RANKS, Search, list_pairs, prepare_search
+from mpiswarm.kernels.pairs import RANKS, Search
 
-_prepare_search, _list_pairs = unchecked(prepare_search), unchecked(list_pairs)
+
+def grid_of(geometry: Geometry, bounds: tuple[tuple[float, ...], ...], n: int) -> Grid:
+    """Choose bins a quarter of the reach high, but in a dilute tile only a few for each of n particles."""
+    (low, high), (bottom, top) = bounds
+    columns, bins = max(1, int((high - low) / geometry.cell)), max(1, int(4 * (top - bottom) / geometry.cell))
+    most = min(max(4 * n, 4096), 2**30)
+    if columns * bins > most:
+        columns = min(most, max(1, int(columns * math.sqrt(most / (columns * bins)))))
+        bins = min(bins, most // columns)
+    sizes = geometry.lx, geometry.ly, geometry.reach
+    return Grid(low, high, bottom, top, *sizes, columns, bins, max(1, bins // 4))
 
 
 class PairList:
-    """Builds `pairs` for a sorted tile, within a budget of memory. `count` is the number of pairs listed."""
+    """Holds `pairs` and the `search` for them within a budget of memory. `scratch` is for the rare pairs."""
 
-    def __init__(self, budget: MemoryBudget, most_partners: int, lanes: int) -> None:
-        self._budget, self._most_partners = budget, most_partners
-        self._found = _room(32 * BLOCK)
-        self.scratch = _scratch(0)
-        self._firsts = np.zeros(BLOCK + 1, dtype=np.uint32)
-        self._tally = np.zeros(RANKS, dtype=np.uint32)
-        self._ghost_ends = self._ghosts = np.empty(0, dtype=np.uint32)
-        self.pairs = Pairs(np.empty(0, np.uint32), np.zeros(1, np.int64), np.empty(0, np.uint32), lanes)
-        self.count = 0
+    def __init__(self, budget: MemoryBudget, lanes: int) -> None:
+        self._budget, nothing = budget, np.empty(0, np.uint32)
+        firsts, tally = np.zeros(BLOCK + 1, np.uint32), np.zeros(RANKS, np.uint32)
+        self.search = Search(nothing, nothing, nothing, nothing, _room(32 * BLOCK), firsts, tally)
+        self.pairs = Pairs(nothing, np.zeros(1, np.int64), nothing, lanes)
+        self.make_scratch(0)
 
-    def build(self, store: Store, grid: Grid, ends: np.ndarray, routes: np.ndarray, ghosts: int) -> None:
-        """List all pairs within reach that have an own particle."""
-        n, rows = store.n, store.state.rows
-        bins = (grid.columns + 2) * (grid.ghost_bins + 2) + 1
-        if len(self._ghost_ends) != bins:
-            self._ghost_ends = np.empty(bins, dtype=np.uint32)
-        if len(self._ghosts) < ghosts:
-            self._ghosts = np.empty(2 * ghosts, dtype=np.uint32)
-        if self.pairs.owners is not store.owners:
+    def fit_grid(self, grid: Grid) -> None:
+        """Make room for the bins of a grid."""
+        sizes = grid.columns * grid.bins, (grid.columns + 2) * (grid.ghost_bins + 2)
+        ends, ghost_ends = (np.empty(size + 1, np.uint32) for size in sizes)
+        self.search = self.search._replace(ends=ends, ghost_ends=ghost_ends)
+
+    def fit_store(self, store: Store) -> None:
+        """Make room for as many rows as a store has."""
+        if self.search.points is not store.keys:
+            self.search = self.search._replace(points=store.keys, ghosts=np.empty(store.capacity, np.uint32))
             starts = np.empty(store.capacity // PACK + 1, np.int64)
-            self.pairs = self.pairs._replace(owners=store.owners, starts=starts)
-        ghost_rows = self._ghosts[:ghosts]
-        search = Search(
-            ends, self._ghost_ends, ghost_rows, store.keys, self._found, self._firsts, self._tally
-        )
-        _prepare_search(rows, n, routes, grid, search)
-        while True:
-            done, self.count, most, fullest = _list_pairs(rows, n, grid, search, self.pairs)
-            if most > self._most_partners:
-                raise CrowdedError(
-                    f"a particle has over {most:,} neighbours, where the sums of torques could overflow; "
-                    "lower the density or model.l_s"
-                )
-            if done == n:
-                if fullest + 2 * PACK > len(self.scratch["notes"]):
-                    self.scratch = _scratch(2 * fullest)
-                return
-            if self.count < 0:
-                self._found = _room(4 * len(self._found))
-                search = search._replace(found=self._found)
-            else:
-                self._grow(n, ghosts, done)
+            self.pairs = self.pairs._replace(owners=row_list(store.capacity), starts=starts)
 
-    def _grow(self, n: int, ghosts: int, done: int) -> None:
+    def make_scratch(self, entries: int) -> None:
+        """Make room for the rare pairs of a block with so many entries."""
+        self.room_for_notes = entries
+        names = "notes", "rare_owners", "rare_partners"
+        self.scratch = {name: row_list(entries + 2 * PACK) for name in names}
+
+    def grow_search(self) -> None:
+        """Make more room for one block's partners."""
+        self.search = self.search._replace(found=_room(4 * len(self.search.found)))
+
+    def grow(self, n: int, ghosts: int, done: int) -> None:
+        """Make more room for the pairs of n rows, when those of only `done` have fitted."""
         held = len(self.pairs.partners)
-        particles = self._budget.bytes_per_row * (n + ghosts) + self._found.nbytes
+        particles = self._budget.bytes_per_row * (n + ghosts) + self.search.found.nbytes
         allowed = (self._budget.limit - particles) // 4
         if allowed <= held:
             raise CrowdedError(
@@ -84,8 +84,3 @@ class PairList:
 def _room(entries: int) -> np.ndarray:
     """Return room for a block's partners. Dealing them into packs reads, and drops, up to as many again."""
     return np.empty(2 * entries, dtype=np.uint32)[:entries]
-
-
-def _scratch(entries: int) -> dict[str, np.ndarray]:
-    """Return the scene's room for a block with so many entries."""
-    return {name: row_list(entries + 2 * PACK) for name in ("notes", "rare_owners", "rare_partners")}

@@ -20,15 +20,15 @@ from mpiswarm.laws.law import wrapped
 
 
 class Stepper:
-    """Advances the arrays that its owner puts into `scene`, under the law of one configuration."""
+    """The `compiled` step of a configuration's law, its `scene`, and the `note` that it leaves of a fault."""
 
     def __init__(self, config: Config, geometry: Geometry, key: int) -> None:
         self._config, self._geometry = config, geometry
         self._constants = constants = Constants(config, geometry)
         self.form = constants.form
         typed = [f"model.{name}" for name in ("torque", "turn") if getattr(config.model, name) is not None]
-        self._advance = stepping(self.form, " and ".join(typed))
-        self._fault = np.zeros(faults.LENGTH)
+        self.compiled = stepping(self.form, " and ".join(typed))
+        self.note = np.zeros(faults.LENGTH)
         self._values_for = range(0)
         self.scene = Packed(Scene)
         self.scene.set(
@@ -39,17 +39,21 @@ class Stepper:
             knots=constants.knots,
             buckets=constants.knots.shape[1],
             layers=constants.knots.shape[2],
-            fault=self._fault,
+            fault=self.note,
         )
 
-    def advance(self, first: int, stop: int) -> None:
-        """Take the steps [first, stop), for which the list must hold."""
-        while first < stop:
-            if first not in self._values_for:
-                self._load_values(first)
-            until = min(stop, self._values_for.stop)
-            self._advance(self.scene.address, first, until)
-            first = until
+    def load_values(self, step: int) -> int:
+        """Put the parameters from a step on into the scene, and return the first step that they leave out."""
+        if step not in self._values_for:
+            constants = self._constants
+            values = constants.rows(step, constants.steps_at_once)
+            self.scene.set(values=values, values_step=step)
+            if self.form.single:
+                self.scene.set(single_values=np.clip(values, -3e38, 3e38).astype(np.float32))
+            self._values_for = range(
+                step, step + constants.steps_at_once if constants.changing else 2**63 - 1
+            )
+        return self._values_for.stop
 
     def evaluate(self, key: str, tree: Node, rows: FloatArray, angle: FloatArray, step: int) -> FloatArray:
         """Return a formula's value for some particles. Their arrays must have room up to a whole pack."""
@@ -60,15 +64,15 @@ class Stepper:
 
     def fault(self) -> tuple[int, str] | None:
         """Return the step and the description of the first torque or turn that could not be added."""
-        if self._fault[0] == faults.NONE:
+        if self.note[0] == faults.NONE:
             return None
         step, own, other = (
-            int(self._fault[1]),
-            self._particle(self._fault[2:6]),
-            self._particle(self._fault[6:]),
+            int(self.note[1]),
+            self._particle(self.note[2:6]),
+            self._particle(self.note[6:]),
         )
         law, dt = self._constants.law, self._config.run.dt
-        if self._fault[0] == faults.TURN:
+        if self.note[0] == faults.TURN:
             x, y = np.mod(own[:2], self._config.system.edges)
             phi = own[2] % (2 * math.pi)
             key, value = "model.turn", float(law.turn(x, y, phi, own[3], step * dt))
@@ -87,16 +91,6 @@ class Stepper:
         else:
             problem, cure = f"is not finite ({value})", "guard it with where"
         return step, f"{key} {problem} at t = {step * dt:g} for {place}; {cure}"
-
-    def _load_values(self, first: int) -> None:
-        constants = self._constants
-        values = constants.rows(first, constants.steps_at_once)
-        self.scene.set(values=values, values_step=first)
-        if self.form.single:
-            self.scene.set(single_values=np.clip(values, -3e38, 3e38).astype(np.float32))
-        self._values_for = (
-            range(first, first + constants.steps_at_once) if constants.changing else range(2**63 - 1)
-        )
 
     def _particle(self, row: FloatArray) -> tuple[Any, ...]:
         """Return x, y, phi and the species."""

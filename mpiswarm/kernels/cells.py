@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mpiswarm.kernels.compiling import FloatRows, Floats, Indices, IntRows, inline, kernel, unsigned
+from mpiswarm.kernels.compiling import FloatRows, Floats, Indices, IntRows, inline, kernel, piece, unsigned
 from mpiswarm.kernels.layout import KIND_MASK, KIND_SHIFT, KIND_ZERO, PACK, Grid, State
 
 RECORD = 6
@@ -54,26 +54,29 @@ def _copy(old: State, i: int, new: State, k: int) -> None:
 
 
 @kernel
-def take_leavers(state: State, n: int, axis: int, grid: Grid, records: FloatRows) -> tuple[int, int]:
-    """Remove the particles that have left the tile along an axis, and return how many went down and up.
+def take_leavers(
+    state: State, n: int, axis: int, grid: Grid, which: Indices, records: FloatRows
+) -> tuple[int, int]:
+    """Return how many particles have left the tile along an axis, downwards and upwards.
 
-    Wrapped into the box, the former fill `records` from its front and the latter from its back, until it is
-    full.
+    If they fit, they are removed, and put in that order into `records`, wrapped into the box.
     """
     low, high = (grid.bottom, grid.top) if axis else (grid.low, grid.high)
-    down = up = 0
-    for back in range(n):
-        i = unsigned(n - 1 - back)
+    down = count = 0
+    for i in range(unsigned(n)):
         at = state.rows[i, unsigned(axis)]
-        if low <= at < high:
-            continue
-        if down + up == len(records):
-            break
+        if not low <= at < high:
+            which[unsigned(count)] = i
+            down, count = down + (at < low), count + 1
+    gone_down = 0
+    for gone in range(count if count <= len(records) else 0):
+        i = unsigned(which[count - 1 - gone])
+        downwards = state.rows[i, unsigned(axis)] < low
         _wrap(state, i, axis, grid.ly if axis else grid.lx)
-        _pack(state, i, records, down if at < low else len(records) - 1 - up)
-        down, up = down + (at < low), up + (at >= low)
-        _copy(state, n - down - up, state, i)
-    return down, up
+        _pack(state, i, records, gone_down if downwards else down + gone - gone_down)
+        gone_down += downwards
+        _copy(state, n - 1 - gone, state, i)
+    return down, count - down
 
 
 @kernel
@@ -95,7 +98,7 @@ def unpack_records(state: State, n: int, records: FloatRows) -> None:
         state.image[i, 0], state.image[i, 1], state.ids[i] = records[k, 3], records[k, 4], name % IDS
 
 
-@kernel
+@piece
 def sort_into_bins(old: State, new: State, n: int, grid: Grid, keys: Indices, ends: Indices) -> None:
     """Wrap the n rows and copy them in bin order, so that bin k holds the rows [ends[k], ends[k + 1]).
 

@@ -1,4 +1,4 @@
-"""The two decorators that compile kernels, and the annotations from which their signatures are read."""
+"""The decorators that compile kernels, and the annotations from which their signatures are read."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -28,13 +28,23 @@ signed = cast(Callable[[Any], int], np.int64)
 
 # No fastmath: every operation is rounded as written, so that all processors give the same bits. Without
 # numba's runtime there is no reference counting, and a kernel that allocated would not compile.
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "nogil": True}
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
 
 
 def inline(function: F) -> F:
     """Compile a piece of a kernel into each of its callers."""
-    return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(F, _for_kernels(function, forceinline=True))
+
+
+def piece(function: F) -> F:
+    """Compile a function that only kernels call."""
+    return cast(F, _for_kernels(function))
+
+
+def spliced(function: F) -> F:
+    """Put a function's statements into its caller. numba compiles a piece again at each level of calls."""
+    return cast(F, numba.njit(inline="always", **_OPTIONS)(function))
 
 
 def kernel(function: F) -> F:
@@ -57,6 +67,14 @@ def unchecked(compiled: F) -> F:
     """Return a kernel without numba's check of its arguments' types, which takes longer than a small step."""
     (overload,) = cast(Any, compiled).overloads.values()
     return cast(F, overload.entry_point)
+
+
+def _for_kernels(function: Any, **options: bool) -> Any:
+    """numba would compile a function anew for each constant that it is called with."""
+    compiled = numba.njit(no_cpython_wrapper=True, **options, **_OPTIONS)(function)
+    template = compiled.get_call_template
+    compiled.get_call_template = lambda given, named: template(tuple(map(types.unliteral, given)), named)
+    return compiled
 
 
 def _forget(name: str, folder: Path) -> None:

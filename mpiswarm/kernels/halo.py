@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from mpiswarm.kernels.cells import index_of
-from mpiswarm.kernels.compiling import FloatRows, Indices, inline, kernel
+from mpiswarm.kernels.compiling import FloatRows, Indices, inline, piece
 from mpiswarm.kernels.layout import Grid
 
 
@@ -32,7 +32,7 @@ def _copy_near(
     return count
 
 
-@kernel
+@piece
 def copy_along_y(rows: FloatRows, grid: Grid, ends: Indices, copies: Copies) -> tuple[int, int]:
     """Copy the rows near the bottom, then those near the top, and return where each group ends.
 
@@ -49,7 +49,7 @@ def copy_along_y(rows: FloatRows, grid: Grid, ends: Indices, copies: Copies) -> 
     return lower, count
 
 
-@kernel
+@piece
 def copy_along_x(
     rows: FloatRows, grid: Grid, ends: Indices, copies: Copies, first_ghost: int, ghosts: int, count: int
 ) -> tuple[int, int]:

@@ -34,8 +34,8 @@ number sent, and the number of links. Two links follow: a rank, the angles for i
 """
 
 MPI_WORDS = (
-    *("MPI_Isend", "MPI_Irecv", "MPI_Test", "sched_yield", "clock_gettime"),
-    *("clock", "comm", "double", "tag", "patience", "error", "waited"),
+    *("MPI_Isend", "MPI_Irecv", "MPI_Iprobe", "MPI_Get_count", "MPI_Test", "MPI_Allreduce", "MPI_Iallreduce"),
+    *("sched_yield", "clock_gettime", "clock", "comm", "double", "max", "tag", "patience", "error", "waited"),
 )
 """After `patience` fruitless tests a rank offers its core to others. `waited` adds up nanoseconds."""
 

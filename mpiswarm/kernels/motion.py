@@ -1,19 +1,31 @@
 """The Euler-Maruyama step of particles whose torques are summed."""
 
-from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
 from mpiswarm.config.formula import leaf
 from mpiswarm.kernels import faults
-from mpiswarm.kernels.compiling import Floats
 from mpiswarm.kernels.elementary import WHOLE, cos_sin, nearest_real, wrap_angle
 from mpiswarm.kernels.form import Form
 from mpiswarm.kernels.formulas import Formulas
 from mpiswarm.kernels.layout import BLOCK, PACK
 from mpiswarm.kernels.noise import STEPS_A_DRAW, draw_normals
 from mpiswarm.kernels.variables import Own, Parameters, Particle, kind_of, single_kind_mask, tagged
-from mpiswarm.kernels.vectors import F32, F64, I32, I64, Array, Value, bits_of, equal, fma, loop, stack, when, where
+from mpiswarm.kernels.vectors import (
+    F32,
+    F64,
+    I32,
+    I64,
+    Array,
+    Value,
+    bits_of,
+    equal,
+    fma,
+    loop,
+    stack,
+    when,
+    where,
+)
 from mpiswarm.kernels.vectors.processor import register_lanes
 from mpiswarm.kernels.vectors.program import Program, compiled
 
@@ -35,7 +47,7 @@ def turn_block(scene: Any, form: Form, start: Value, stop: Value, step: Value) -
 
 
 def _normals(scene: Any, start: Value, stop: Value, step: Value) -> Array:
-    """Return this step's normals for the rows from `start` on. Those of the next few steps wait in the scene."""
+    """Return this step's normals for the rows from `start` on. The next steps' wait in the scene."""
     arrays = [scene.normals, *(spare.after(start) for spare in (scene.second, scene.third, scene.fourth))]
     turn = where(scene.noisy > 0, step % STEPS_A_DRAW, 0)
     with when((scene.noisy > 0) & (equal(turn, 0) | equal(step, scene.sorted_at))):
@@ -47,7 +59,7 @@ def _normals(scene: Any, start: Value, stop: Value, step: Value) -> Array:
 
 
 def go(scene: Any, form: Form, start: Value, stop: Value, step: Value) -> None:
-    """Move at most a block of rows, and up to 7 more, along their headings, and point them by their angles."""
+    """Move at most a block of rows, and up to 7 more, along their headings; point them by their angles."""
     parameters, lanes = Parameters(scene, form, step), register_lanes()
     cosines, sines = stack(F64, BLOCK), stack(F64, BLOCK)
     for i in loop(0, stop - start, PACK):  # Two short loops overlap their dependency chains better than one.
@@ -117,21 +129,23 @@ def _own_turn(scene: Any, names: Own, i: Value, step: Value) -> Value:
     return angle
 
 
-class Headings(NamedTuple):
-    rows: Floats
-    angle: Floats
+class _Nothing(NamedTuple):
+    pass
 
 
 @cache
-def heading_setter() -> Callable[..., None]:
-    """Return a kernel that wraps the angles of some rows, and of up to 7 more, and fills in cos and sin."""
+def heading_setter() -> Any:
+    """Return `point(0, rows, angles, start, count)`, which takes the addresses of the two arrays.
 
-    def point(state: Any, start: Value, stop: Value) -> None:
-        lanes = register_lanes()
-        for i in loop(start, stop, lanes):
-            x, y, old, _ = state.rows.columns(i, lanes, 4)
-            state.angle[i] = angle = wrap_angle(state.angle.load(i, lanes))
+    It wraps the angles of some rows, and of up to 7 more, and fills in their cos and sin.
+    """
+
+    def point(_: Any, rows_at: Value, angles_at: Value, start: Value, count: Value) -> None:
+        lanes, rows, angles = register_lanes(), Array.at(rows_at, F64), Array.at(angles_at, F64)
+        for i in loop(start, start + count, lanes):
+            x, y, old, _ = rows.columns(i, lanes, 4)
+            angles[i] = angle = wrap_angle(angles.load(i, lanes))
             cos, sin = cos_sin(angle)
-            state.rows.set_columns(i, [x, y, tagged(cos, kind_of(old)), sin])
+            rows.set_columns(i, [x, y, tagged(cos, kind_of(old)), sin])
 
-    return compiled("point", lambda: Program(Headings, point, 2), 2)
+    return compiled("point", lambda: Program(_Nothing, point, 4), 4)

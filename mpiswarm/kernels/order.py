@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from mpiswarm.kernels.cells import index_of, split_kind
+from mpiswarm.kernels.cells import split_kind
 from mpiswarm.kernels.compiling import FloatRows, Indices, LongRows, Longs, inline, kernel, unsigned
 
 LIMB = 25
@@ -24,8 +24,21 @@ class OrderCells(NamedTuple):
     per_length: float
 
 
-@kernel
-def sum_headings(rows: FloatRows, n: int, kind: int, sums: Longs) -> None:
+class Census(NamedTuple):
+    """The cells of one tile, and room to count in.
+
+    `counts` has one entry for each cell; or none, in a dilute tile. `crowding[k]` is k ln k in fixed point.
+    """
+
+    x: OrderCells
+    y: OrderCells
+    counts: Indices
+    crowding: Longs
+    sums: Longs
+
+
+@inline
+def _sum_headings(rows: FloatRows, n: int, kind: int, sums: Longs) -> None:
     """Set sums[:8] to the high and low limbs of Σ cos φ, Σ sin φ, Σ cos 2φ and Σ sin 2φ over one species."""
     for k in range(8):
         sums[k] = 0
@@ -43,30 +56,37 @@ def sum_headings(rows: FloatRows, n: int, kind: int, sums: Longs) -> None:
 
 @inline
 def _cell(at: float, cells: OrderCells) -> int:
-    if 0 <= at < cells.side:
-        return index_of(at * cells.per_length, cells.total)
-    turns = -1 if at < 0 else 1
-    cell = index_of((at - turns * cells.side) * cells.per_length, cells.total)
-    return cell if cells.stop - cells.first == cells.total else cell + turns * cells.total
+    """Return a cell's place among those that are counted here; or, outside them, a very large number."""
+    inside = (at >= 0) & (at < cells.side)
+    return unsigned(min(int(at * cells.per_length), cells.total - 1) - cells.first if inside else -1)
 
 
 @kernel
-def count_in_cells(
-    rows: FloatRows, n: int, kind: int, x: OrderCells, y: OrderCells, counts: Indices, strays: LongRows
-) -> int:
-    """Count a species into cells. List the others' cells in `strays`, and return how many those are.
+def take_census(rows: FloatRows, n: int, routes: LongRows, kind: int, census: Census, homes: Longs) -> int:
+    """Set the sums of a species' headings, and in sums[8:] the limbs of Σ k ln k over the cells' counts k.
 
-    A stray's column and row are not yet wrapped into the box. With no `counts`, all are strays.
+    Of each particle, one image lies in the box, and the tile of its cell has that as its own row or a ghost.
+    Returns how many cells are too full for the table, and so left out. Without `counts`, it lists each
+    particle's cell in `homes` instead, and returns their number.
     """
-    found = 0
-    for i in range(unsigned(n)):
-        if kind != ALL and kind != split_kind(rows[i, 2])[0]:
-            continue
-        column, row = _cell(rows[i, 0], x), _cell(rows[i, 1], y)
-        if len(counts) and x.first <= column < x.stop and y.first <= row < y.stop:
-            counts[unsigned((column - x.first) * (y.stop - y.first) + row - y.first)] += 1
+    x, y, counts, sums = census.x, census.y, census.counts, census.sums
+    _sum_headings(rows, n, kind, sums)
+    width, height, found = unsigned(x.stop - x.first), unsigned(y.stop - y.first), 0
+    for first, count in ((0, n), (routes[0, 0], routes[0, 1]), (routes[1, 0], routes[1, 1])):
+        for i in range(unsigned(first), unsigned(first + count)):
+            column, row = _cell(rows[i, 0], x), _cell(rows[i, 1], y)
+            if (column < width) & (row < height) and (kind == ALL or kind == split_kind(rows[i, 2])[0]):
+                if len(counts):
+                    counts[column * height + row] += 1
+                else:
+                    homes[found] = column * height + row
+                    found += 1
+    high = low = 0
+    for cell in range(unsigned(len(counts))):
+        if counts[cell] < len(census.crowding):
+            term, counts[cell] = census.crowding[counts[cell]], 0
+            high, low = high + (term >> LIMB), low + (term & (1 << LIMB) - 1)
         else:
-            if found < len(strays):
-                strays[found, 0], strays[found, 1] = column, row
             found += 1
+    sums[8], sums[9] = high, low
     return found

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpiswarm.kernels.cells import index_of
-from mpiswarm.kernels.compiling import FloatRows, Indices, LongRows, inline, kernel, signed, unsigned
+from mpiswarm.kernels.compiling import FloatRows, Indices, LongRows, inline, kernel, piece, signed, unsigned
 from mpiswarm.kernels.layout import BLOCK, PACK, Grid, Pairs
 from mpiswarm.kernels.sifting import append_near, deal
 
@@ -42,7 +42,7 @@ def _ghost_bin(x: float, y: float, grid: Grid) -> int:
     return unsigned(column * (grid.ghost_bins + 2) + row)
 
 
-@kernel
+@piece
 def prepare_search(rows: FloatRows, n: int, routes: LongRows, grid: Grid, search: Search) -> None:
     """Round the positions of the n own rows, and bin the ghosts that came by the two `routes`."""
     for i in range(unsigned(n)):
@@ -171,7 +171,7 @@ def _deal_into_packs(search: Search, start: int, size: int, pairs: Pairs) -> boo
     return True
 
 
-@kernel
+@piece
 def list_pairs(
     rows: FloatRows, n: int, grid: Grid, search: Search, pairs: Pairs
 ) -> tuple[int, int, int, int]:

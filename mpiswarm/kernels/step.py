@@ -18,13 +18,15 @@ from mpiswarm.kernels.vectors.program import Program, compiled
 
 
 @lru_cache(maxsize=64)
-def stepping(form: Form, what: str) -> Callable[[int, int, int], None]:
-    """Return `advance(scene, first step, stop)`. `what` names the formulas, if compiling is to be announced.
+def stepping(form: Form, what: str) -> Any:
+    """Return `advance(scene, first, stop, last)`. `what` names the formulas, if compiling is to be announced.
+
+    It takes the steps [first, stop). The ghosts must be at `first`, and follow up to `last` - 1.
 
     A pair is listed under its lower row. So when a block's pairs are done, its torques are complete and no
     later pair needs its old state: it can move at once. Ghosts travel while the interior is worked on.
     """
-    return compiled(f"step {form!r}", lambda: _step(form), 2, what)
+    return compiled(f"step {form!r}", lambda: _step(form), 3, what)
 
 
 def _step(form: Form) -> Program:
@@ -43,27 +45,27 @@ def _step(form: Form) -> Program:
 
     work, follow = partial(in_blocks, [add, turn, move]), partial(in_blocks, [move])
 
-    def advance(scene: Any, first: Value, stop: Value) -> None:
+    def advance(scene: Any, first: Value, stop: Value, last: Value) -> None:
         along_y, along_x = (Exchange(scene, Value.constant(leg, I64)) for leg in (0, 1))
-        for step in loop(first, stop):
-            fresh = equal(step, scene.sorted_at)  # Listing has just brought the ghosts.
-            if form.single:
-                with when(fresh):
-                    convert(0, along_x.first + along_x.count, step)
-            with when(~fresh):
+        if form.single:
+            with when(equal(first, scene.sorted_at)):
+                convert(0, along_x.first + along_x.count, first)
+        for step in loop(first, last):
+            interior, end = (where(step < stop, rows, 0) for rows in (scene.interior, along_y.first))
+            with when(step > first):
                 send(0, step)
                 wait(0, 0, 2 - (step & 1))
                 send(1, step)
-                follow(along_y.first, along_y.first + along_y.count, step)
-            work(Value.constant(0, I64), scene.interior, step)
-            with when(~fresh):
+                follow(along_y.first, along_y.first + along_y.count, step - 1)
+            work(Value.constant(0, I64), interior, step)
+            with when(step > first):
                 wait(1, 0, 2 - (step & 1))
-                follow(along_x.first, along_x.first + along_x.count, step)
-            work(scene.interior, along_y.first, step)
+                follow(along_x.first, along_x.first + along_x.count, step - 1)
+            work(interior, end, step)
         for leg in (0, 1):
             wait(leg, 1, 2)
 
-    program.define("main", advance, 2)
+    program.define("main", advance, 3)
     return program
 
 

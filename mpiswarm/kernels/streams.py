@@ -14,8 +14,8 @@ class Stream:
     """The rows that `names` lists. Each vector of `lanes` is fetched once and then added to, in order.
 
     A pair's arithmetic is a long chain, and a processor can keep only so many instructions waiting for it.
-    So the rows are fetched one vector early, and the sums follow `LAG` vectors late. The names that this reaches
-    before and after the list must be rows too; they get nothing.
+    So the rows are fetched one vector early, and the sums follow `LAG` vectors late. The names that this
+    reaches before and after the list must be rows too; they get nothing.
     """
 
     def __init__(self, names: Array, rows: Array, sums: Array, lanes: int, channels: int) -> None:
@@ -23,7 +23,9 @@ class Stream:
         self._lanes, self._size = lanes, LAG * lanes
         self._next = [Variable(column) for column in self._gather(names)]
         self._rings = [stack(I64, self._size) for _ in range(channels)]
-        zeros = hidden(Value.constant(0, I64)).spread(lanes)  # LLVM would call memset, which near code cannot.
+        zeros = hidden(Value.constant(0, I64)).spread(
+            lanes
+        )  # LLVM would call memset, which near code cannot.
         for ring in self._rings:
             for at in range(0, self._size, lanes):
                 ring[at] = zeros

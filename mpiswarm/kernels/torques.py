@@ -37,7 +37,6 @@ from mpiswarm.kernels.vectors.values import rint
 from mpiswarm.laws import Term
 
 
-
 def pair_lanes(form: Form) -> int:
     """Return how many pairs the loop works on at once."""
     return PACK if form.single else register_lanes()
@@ -72,7 +71,9 @@ class Torques:
         if self._rare:
             self._add_rare(start, partners.names, entries // self._lanes)
 
-    def _add_common(self, owners: Stream, place: Value, partners: Stream, begin: Value, vectors: Value) -> None:
+    def _add_common(
+        self, owners: Stream, place: Value, partners: Stream, begin: Value, vectors: Value
+    ) -> None:
         """Each vector of pairs leaves a note: 256 × its owners' place in the block, plus its rare lanes."""
         own, heading = self._fetch(owners, place), place * 256 + (2**self._lanes - 1)
         self._parameters.settled = own.kind

@@ -24,8 +24,8 @@ class Balance:
     def act(self, domain: Domain) -> None:
         domain.refresh()
         work = counted_work(domain)
-        for axis, ring in enumerate(domain.rings):
-            if domain.config.run.balance and not ring.alone and work.max() > _TOLERATED * work.mean():
+        for axis, edges in enumerate(domain.edges):
+            if domain.config.run.balance and len(edges) > 2 and work.max() > _TOLERATED * work.mean():
                 edges, busiest = best_edges(domain, axis)
                 if busiest < _WORTHWHILE * work.max():
                     domain.move_edges(axis, edges)

@@ -11,7 +11,7 @@ import numpy as np
 
 from mpiswarm.engine.domain import Domain
 from mpiswarm.engine.means import formula_mean
-from mpiswarm.engine.order import measure_order
+from mpiswarm.engine.order import OrderMeter
 from mpiswarm.engine.transfer import first_particles, gathered_frame
 from mpiswarm.errors import StepError
 from mpiswarm.frame import ORDERS, Frame, Particles
@@ -50,13 +50,22 @@ class Observe(Every):
         domain.seconds.output += perf_counter() - began
 
 
-def order_parameters(domain: Domain) -> Sample:
-    """Return Φ, Ψ and the nematic order of all particles, and of each species that has any."""
-    sample = dict(zip(ORDERS, measure_order(domain), strict=True))
-    for kind, (species, count) in enumerate((domain.config.system.species or {}).items()):
-        if count:
-            sample |= zip((f"{species}/{name}" for name in ORDERS), measure_order(domain, kind), strict=True)
-    return sample
+class OrderParameters:
+    """Φ, Ψ and the nematic order of all particles, and of each species that has any."""
+
+    def __init__(self, domain: Domain) -> None:
+        self._meter, species = OrderMeter(domain), domain.config.system.species or {}
+        self._names = {
+            kind: [f"{name}/{order}" for order in ORDERS]
+            for kind, name in enumerate(species)
+            if species[name]
+        }
+
+    def __call__(self, domain: Domain) -> Sample:
+        sample = dict(zip(ORDERS, self._meter.measure(), strict=True))
+        for kind, names in self._names.items():
+            sample |= zip(names, self._meter.measure(kind), strict=True)
+        return sample
 
 
 class FormulaMeans:

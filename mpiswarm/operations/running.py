@@ -15,7 +15,7 @@ from mpiswarm.io.runfile.writer import RunWriter
 from mpiswarm.io.series import Memory
 from mpiswarm.operations import loop, preparing, writing
 from mpiswarm.operations.balancing import Balance
-from mpiswarm.operations.observing import FormulaMeans, Functions, Observe, Observer, order_parameters
+from mpiswarm.operations.observing import FormulaMeans, Functions, Observe, Observer, OrderParameters
 from mpiswarm.operations.outcome import Outcome, Performance
 from mpiswarm.operations.polling import Poll, Watcher
 from mpiswarm.operations.progress import Progress
@@ -31,7 +31,8 @@ def run_to_end(
     """Take a domain to the end of its run, or to where one of `stops` ends it, and close the sink."""
     run, first, began = domain.config.run, domain.step, perf_counter()
     writer = sink if isinstance(sink, RunWriter) else None
-    observers: list[Observer] = [order_parameters, FormulaMeans(domain)]
+    observers: list[Observer] = [OrderParameters(domain)]
+    observers += [FormulaMeans(domain)] if domain.config.output.observables else []
     observers += [Functions(observe, writer)] if observe else []
     samples, balance = Observe(domain, observers, sink), Balance(domain)
     with closing(Progress(domain.team.is_root and progress, first, run.steps, run.dt)) as display:
@@ -82,8 +83,8 @@ class _Showing:
 def _performance(domain: Domain, steps: int, seconds: float, imbalance: float) -> Performance:
     ranks = domain.team.size
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    traffic = sum(ring.messages for ring in domain.rings), sum(ring.bytes_sent for ring in domain.rings)
-    own = [seconds, *astuple(domain.seconds), *traffic, peak, domain.halo.count]
+    book = domain.book
+    own = [seconds, *astuple(domain.seconds), book["messages"], book["bytes"], peak, book["ghosts"]]
     seconds, forces, lists, exchange, output, messages, sent, peak, ghosts = (
         domain.team.sum(np.array(own)) / ranks
     ).tolist()

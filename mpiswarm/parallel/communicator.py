@@ -39,7 +39,6 @@ class Communicator:
         self._ranks_on_node, self.oversubscribed = 1, False
         if comm is not None and self.size > 1:
             self.comm, self._ranks_on_node, self.oversubscribed = _private(comm)
-            self._status = sys.modules["mpi4py.MPI"].Status()
         self.patience = 0 if self.oversubscribed else _PATIENCE
 
     @property
@@ -135,15 +134,6 @@ class Communicator:
         while not requests[0].Testall(requests):
             if (tries := tries + 1) > self.patience:
                 os.sched_yield()
-
-    def incoming(self, source: int, tag: int) -> int:
-        """Wait for a message, and return its size in bytes. Not collective."""
-        assert self.comm is not None
-        tries = 0
-        while not self.comm.Iprobe(source, tag, self._status):
-            if (tries := tries + 1) > self.patience:
-                os.sched_yield()
-        return int(self._status.count)
 
     def by_root(self, action: Callable[[], T]) -> T:
         """Run `action` on rank 0, and give its result or its `SwarmError` to all."""

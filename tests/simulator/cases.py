@@ -32,21 +32,26 @@ RECORDED = {"observables": {"quartic": "cos(4 * phi) * omega", "wave": "exp(x) *
 
 
 def write_tables(folder):
-    """Starts that leave ranks empty, and that sit on the slabs' edges for 2, 3 and 7 ranks."""
+    """Starts that leave ranks empty, and that sit on the slabs' edges for 2, 3 and 7 ranks.
+
+    The wall crosses the edge between 2 ranks all at once, and outgrows every buffer. One cell is crowded.
+    """
     rng = np.random.default_rng(8)
     clump = np.column_stack([rng.normal(0, 0.5, (150, 2)), rng.random(150) * 7])
     x = np.concatenate([np.linspace(0, 10.5, ranks + 1) for ranks in (2, 3, 7)])
     edges = np.column_stack([np.tile(x, 4), np.repeat([0, 0, 0.1, 2.9], len(x)), rng.random(4 * len(x)) * 7])
-    for name, rows in {"clump": clump, "edges": edges}.items():
+    heights = np.append(rng.random(5000) * 290, 7 + rng.random(100))
+    wall = np.column_stack([149.99 - 0.02 * rng.random(5100), heights, np.zeros(5100)])
+    for name, rows in {"clump": clump, "edges": edges, "wall": wall}.items():
         np.savetxt(folder / f"{name}.csv", rows, delimiter=",", header="x,y,phi", comments="")
 
 
 def cases(tables):
-    def case(model, dt=0.01, precision="float64", output=None, **system):
+    def case(model, dt=0.01, precision="float64", output=None, balance=True, **system):
         return Config(
             model=model,
             system=System(seed=7, **system),
-            run=Run(dt=dt, t_end=STEPS * dt, precision=precision),
+            run=Run(dt=dt, t_end=STEPS * dt, precision=precision, balance=balance),
             output=Output(frame_every=33 * dt, observe_every=11 * dt, **(output or {})),
         )
 
@@ -56,6 +61,7 @@ def cases(tables):
         "tall": case(Model(mu_r=WAVY, mu_a=WAVY, normalize=True), n=300, box=(5, 13), initial="ordered"),
         "clump": case(Model(), box=30, initial=tables / "clump.csv"),
         "edges": case(Model(), box=(10.5, 3), initial=tables / "edges.csv"),
+        "wall": case(Model(mu_r=0.01), balance=False, box=(300, 290), initial=tables / "wall.csv"),
         "dilute": case(Model(), box=4e4, initial=tables / "clump.csv"),
         "single": case(Model(), dt=0.1, n=1, box=9),
         "mixture": case(MIXTURE, species={"prey": 260, "hunter": 40}, box=(6, 11), output=RECORDED),

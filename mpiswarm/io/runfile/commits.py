@@ -144,6 +144,8 @@ class CommitFile:
     def _changes(self, own: list[Patch]) -> list[Patch]:
         """Return each stretch that was written, with its final bytes. The first page is one stretch."""
         self._overlay.patches += own
+        if not self._used:  # Nobody reads a new file yet, so its patches can go down as they came.
+            return self._overlay.patches
         spans = {(offset, len(data)) for offset, data in self._overlay.patches}
         first_page = max(offset + length for offset, length in spans if offset < _PAGE)
         spans = {(0, first_page)} | {span for span in spans if span[0] >= _PAGE}

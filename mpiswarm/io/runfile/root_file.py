@@ -246,7 +246,7 @@ class RootFile:
         offsets = []
         for name, shape in zip(place.datasets, layout.SHAPES.values(), strict=True):
             dataset = self._states[name]
-            if len(dataset) <= place.index:
+            if dataset.id.shape[0] <= place.index:
                 dataset.id.set_extent((place.index + 1, n, *shape))
             corners = ((place.index, row, *(0 for _ in shape)) for row in range(0, n, layout.chunk_rows(n)))
             offsets.append(tuple(self._file.offset_of(dataset, corner) for corner in corners))

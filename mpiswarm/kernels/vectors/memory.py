@@ -39,6 +39,11 @@ class Array:
         self._size = 8 if kind in (F64, I64) else 1 if kind == _BYTE else 4
         self._pointer = builder().bitcast(pointer, _BYTE.as_pointer())
 
+    @classmethod
+    def at(cls, address: Value, kind: Any) -> "Array":
+        """Return the array that begins at an address."""
+        return cls(builder().inttoptr(address.ir, _BYTE.as_pointer()), kind)
+
     @property
     def address(self) -> Value:
         """Where the array begins, as an integer."""

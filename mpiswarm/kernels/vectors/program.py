@@ -3,7 +3,6 @@
 import ctypes
 import hashlib
 import os
-import weakref
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -52,20 +51,18 @@ class Program:
         return str(self._module)
 
     def _fields(self, address: Any) -> Any:
-        words = Array(builder().inttoptr(address, I64.as_pointer()), I64)
-        fields: list[Array | Value] = []
-        for number, hint in enumerate(_hints(self._record)):
-            if hint is int:
-                fields.append(words[number])
-            else:
-                pointer = builder().inttoptr(words[number].ir, I64.as_pointer())
-                fields.append(Array(pointer, _KINDS[str(get_args(hint)[1].dtype)]))
+        words = Array.at(Value(address), I64)
+        fields = [
+            words[number] if hint is int else Array.at(words[number], _KINDS[str(get_args(hint)[1].dtype)])
+            for number, hint in enumerate(_hints(self._record))
+        ]
         return self._record(*fields)
 
 
-def compiled(key: str, record: Callable[[], Program], integers: int, what: str = "") -> Callable[..., None]:
+def compiled(key: str, record: Callable[[], Program], integers: int, what: str = "") -> Any:
     """Return the function "main" of a program, which takes a `Packed.address` and then integers.
 
+    It has an `address` of its own, by which other compiled code can call it.
     `key` must tell the program from all others of this release. If it is not in the cache, `record` makes
     it, and the user is told that `what` is being compiled.
     """
@@ -73,33 +70,26 @@ def compiled(key: str, record: Callable[[], Program], integers: int, what: str =
     engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _machine(), use_lmm=bool(near) or None)
     engine.add_object_file(binding.ObjectFileRef.from_data(code))
     engine.finalize_object()
-    function: Any = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * (1 + integers))(
-        engine.get_function_address("main")
-    )
-    function.engine = engine  # It owns the code.
+    address = engine.get_function_address("main")
+    function: Any = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * (1 + integers))(address)
+    function.address, function.engine = address, engine  # The engine owns the code.
     return function
 
 
 class Packed:
-    """A record as compiled code reads it: one word for each field. It keeps its arrays alive."""
+    """A record as compiled code reads it: one of the `words` for each field. It keeps its arrays alive."""
 
     def __init__(self, record: Any) -> None:
         self._places = {name: number for number, name in enumerate(record._fields)}
-        self._words = np.zeros(len(self._places), dtype=np.int64)
-        self._held: list[Any] = [(self._words, 0, lambda: None, 0)] * len(self._places)
-        self.address: int = self._words.ctypes.data
+        self._held: dict[str, Any] = {}
+        self.words = np.zeros(len(self._places), dtype=np.int64)
+        self.address: int = self.words.ctypes.data
 
     def set(self, **fields: Any) -> None:
         """Change some fields."""
+        self._held |= fields
         for name, value in fields.items():
-            place = self._places[name]
-            if not isinstance(value, np.ndarray):
-                self._words[place] = value
-            elif (held := self._held[place])[0] is not value:
-                # Sorting makes arrays take turns, and asking for an address is slow, so the last is kept too.
-                address = held[3] if held[2]() is value else value.ctypes.data
-                self._held[place] = value, address, weakref.ref(held[0]), held[1]
-                self._words[place] = address
+            self.words[self._places[name]] = value.ctypes.data if isinstance(value, np.ndarray) else value
 
 
 @cache
@@ -150,8 +140,7 @@ def _read(path: Path) -> bytes | None:
 
 
 def _compiled(record: Callable[[], Program], what: str) -> bytes:
-    if what:
-        announce(what)
+    announce(what or "the kernels for this processor")
     machine, module = _machine(), binding.parse_assembly(str(record()))
     module.data_layout = str(machine.target_data)
     module.verify()

@@ -19,12 +19,12 @@ RUNS = {
     "typed mixture": (MIXTURE, System(species={"prey": 260, "hunter": 40}, box=(6, 11), seed=6)),
 }
 DIGESTS = {
-    "flock": "e28426353e78f34e",
-    "filaments": "84b99d2f38a777d3",
-    "tall, with curves": "e299865f2daf46e3",
-    "normalised": "ea04a12d452c3a21",
+    "flock": "337491e4ca880833",
+    "filaments": "6d55fc76a7d36064",
+    "tall, with curves": "d4877ad0192b9128",
+    "normalised": "146b0cdd452e5481",
     "without noise": "ebcc6459c412b8c6",
-    "typed mixture": "5eaccce018c6f5a7",
+    "typed mixture": "5c40d69934170fcd",
 }
 
 

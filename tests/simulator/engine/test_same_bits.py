@@ -85,7 +85,7 @@ def test_a_generic_processor_gives_the_same_bits_from_a_cold_cache_that_ranks_sh
     nowhere = str(tmp_path / "file" / "cache")
     env = {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": nowhere, "XDG_CACHE_HOME": nowhere}
     launch(alone, tmp_path, 2, NAMES, env={**env, "TMPDIR": str(tmp_path)}, timeout=500)
-    assert list(tmp_path.glob("mpiswarm-*/**/pairs.list_pairs*.nbc"))
+    assert list(tmp_path.glob("mpiswarm-*/**/cycle.cycle*.nbc"))
     assert not list(Path(sys.modules["mpiswarm"].__file__).parent.rglob("*.nbc"))
 
 

@@ -87,14 +87,32 @@ def test_powers_and_bearings_are_numpys():
 def test_kicks_are_independent_standard_normals():
     config = Config(model=Model(**FREE), system=System(n=20_000, box=200, seed=5, initial="ordered"))
     simulation, angles = Simulation(config), []
-    for _ in range(6):
+    for _ in range(10):
         angles.append(simulation.frame().angle)
         simulation.advance(1)
     z = np.angle(np.exp(1j * np.diff(angles, axis=0))) * 0.25 / np.sqrt(2 * 0.02 * 0.01)
     assert stats.kstest(z.ravel(), "norm").pvalue > 0.001
     shifted = np.concatenate([z, np.roll(z, 1, axis=1)])
     for values in (shifted, shifted**2):
-        assert abs(np.corrcoef(values) - np.eye(10)).max() < 4.5 / np.sqrt(20_000)
+        assert abs(np.corrcoef(values) - np.eye(18)).max() < 4.5 / np.sqrt(20_000)
+
+
+def test_kicks_are_box_and_mullers_normals_of_the_generators_words():
+    n, seed = 5003, 2**40 + 5
+    config = Config(model=Model(**FREE), system=System(n=n, box=90, seed=seed, initial="ordered"))
+    simulation, kick = Simulation(config), np.sqrt(2 * 0.02 * 0.01) / 0.25
+    for step in range(9):
+        words = [word & 0xFFFFFFFF for word in philox((np.arange(n).astype(object), step // 4, 0, 3), seed)]
+        length, bearing = (words[step & 2 | k].astype(np.uint32) for k in (0, 1))
+        radius = np.sqrt(-2 * np.log((length // 2 + 0.5) / 2**31))
+        x = bearing.view(np.int32) * (np.pi / 2**33)
+        along = np.cos(x) * np.where(bearing & 2, -1, 1)
+        expected = radius * np.where((bearing ^ step) & 1, np.sin(x), along)
+        before = simulation.frame().angle
+        simulation.advance(1)
+        z = np.angle(np.exp(1j * (simulation.frame().angle - before))) / kick
+        # float32 resolves the uniform number to 6e-8, which matters most where the radius is near 0.
+        assert (abs(z - expected) < 1e-6 + 1e-7 / radius).all()
 
 
 def test_a_disordered_start_is_uniform_and_depends_on_the_seed():
