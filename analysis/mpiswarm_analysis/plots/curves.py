@@ -232,8 +232,8 @@ def _finish(ax: Axes, xlabel: str, ylabel: str) -> Axes:
     for axis in (ax.xaxis, ax.yaxis):
         low, high = axis.get_view_interval()
         if axis.get_scale() == "log" and high < 100 * low:
-            axis.set_major_formatter(FuncFormatter(_round_label))
-            axis.set_minor_formatter(FuncFormatter(_round_label))
+            labels = "{x:g}" if high < 4 * low else FuncFormatter(_round_label)
+            axis.set(major_formatter=labels, minor_formatter=labels)
     return ax
 
 

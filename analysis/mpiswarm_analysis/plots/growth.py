@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullLocator
+from matplotlib.ticker import AutoLocator, LogLocator, NullLocator
 
 from mpiswarm import Config
 from mpiswarm_analysis.growth import Growth
@@ -62,6 +62,9 @@ def draw_approach(results: Sequence[Growth], ax: Axes | None = None) -> Axes:
     ax.plot([], [], color=GREY, linewidth=1, label="kinetic")
     ax.plot([], [], ":", color=GREY, linewidth=1, label=f"kinetic, steps of {results[0].dt:g}")
     ax.set(xscale="log", xlabel="density scale $f$", ylabel=GROWTH_LABEL)
+    ax.xaxis.set(
+        ticks=sorted({r.scale for r in results}), major_formatter="{x:g}", minor_locator=NullLocator()
+    )
     if len(wavenumbers) <= _MOST_LABELS:
         ax.legend(fontsize=8, edgecolor="none", framealpha=0.9)
     return ax
@@ -80,9 +83,9 @@ def draw_amplitudes(results: Sequence[Growth], ax: Axes | None = None) -> Axes:
         expected = np.exp(result.kinetic_growth_rate * result.time)
         ax.plot(result.time, expected, "--", color=colour, linewidth=1, label=f"_kinetic, {name}")
     ax.set(yscale="log", xlabel="$t$", ylabel="amplitude / seeded amplitude")
-    ax.yaxis.set(
-        major_locator=LogLocator(subs=(1, 2, 3, 5)), major_formatter="{x:g}", minor_locator=NullLocator()
-    )
+    bottom, top = ax.get_ylim()
+    ticks = LogLocator(subs=(1, 2, 3, 5)) if top > 4 * bottom else AutoLocator()
+    ax.yaxis.set(major_locator=ticks, major_formatter="{x:g}", minor_locator=NullLocator())
     ax.margins(x=0)
     if len(results) <= _MOST_LABELS:
         ax.legend(fontsize=8, edgecolor="none", framealpha=0.9)

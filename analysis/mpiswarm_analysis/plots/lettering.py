@@ -111,6 +111,8 @@ def separate_ticks(ax: Axes) -> None:
         ax.xaxis.set_major_locator(FixedLocator(list(locator()[::2])))
     else:
         ax.tick_params(axis="x", which="both", labelrotation=90)
+        if isinstance(locator, FixedLocator):
+            ax.set_xticklabels([label.get_text().replace("\n", ", ") for label in ax.get_xticklabels()])
 
 
 def is_clear(legend: Legend, axes: Sequence[Axes]) -> bool:

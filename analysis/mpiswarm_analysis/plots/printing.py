@@ -28,6 +28,8 @@ _NARROWEST, _WIDEST = 4.0, 100.0
 _DPI = 400
 _PAGE_HEIGHT, _GAP, _EDGE = 9.0 * _DPI, 0.1 * _DPI, 0.03 * _DPI
 _GOOD_CELL, _LEAST_CELL, _LEAST_SIDE, _LEAST_HEIGHT = 2.1 * _DPI, 1.5 * _DPI, 0.2 * _DPI, 1.1 * _DPI
+# Panels that would stack up to this height are made smaller, rather than put side by side.
+_TALLEST = 1.55 * _PAGE_HEIGHT
 _FREE_PASSES, _MOST_PASSES = 3, 8
 
 
@@ -118,7 +120,7 @@ def _arranged(block: _Block, width: float) -> _Block:
     columns = max(n for n in even if n == 1 or width / n >= _GOOD_CELL)
     for more in even[even.index(columns) + 1 :]:
         height = math.ceil(len(panels) / columns) * shape * width / columns
-        if height > _PAGE_HEIGHT and width / more >= _LEAST_CELL:
+        if height > _TALLEST and width / more >= _LEAST_CELL:
             columns = more
     if columns == before:
         return block
@@ -203,7 +205,7 @@ class _Page:
                 depth = ends
         total = _stack(self.keys, self.width / 2, depth, keys) - _GAP + _EDGE
         page = max(_PAGE_HEIGHT, 1.3 * self.width)
-        self.squeeze = min(1.0, max(0.5, self.squeeze * (1 - (total - page) / drawn)))
+        self.squeeze = min(1.0, max(0.4, self.squeeze * (1 - (total - page) / drawn)))
         self.figure.set_figheight(total / _DPI)
         for title in self.titles:
             title.set(y=1 - _EDGE / total, va="top")

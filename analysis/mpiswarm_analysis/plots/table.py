@@ -14,12 +14,13 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.category import StrCategoryLocator
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.container import BarContainer, ErrorbarContainer
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import StepPatch
-from matplotlib.ticker import ScalarFormatter
+from matplotlib.ticker import FixedLocator
 
 from mpiswarm import InputError
 from mpiswarm_analysis.io.output import PathLike, check_output
@@ -171,9 +172,10 @@ def _bars(ax: Axes, group: BarContainer) -> Columns:
     """Return the lengths of bars, each at its place or, on an axis of names, under the nearest name."""
     lying = group.orientation == "horizontal"
     axis, places = ax.yaxis if lying else ax.xaxis, _rounded(bar.get_center()[int(lying)] for bar in group)
-    if not isinstance(axis.get_major_formatter(), ScalarFormatter):
-        nearest = np.abs(np.subtract.outer(places, axis.get_majorticklocs())).argmin(axis=1)
-        places = _as_typed([label.get_text() for label in axis.get_majorticklabels()])[nearest]
+    ticks = list(axis.get_majorticklocs())
+    if isinstance(axis.get_major_locator(), FixedLocator | StrCategoryLocator) and ticks:
+        names = _as_typed(axis.get_major_formatter().format_ticks(ticks))
+        places = names[np.abs(np.subtract.outer(places, ticks)).argmin(axis=1)]
     return {"{y}": places, "{x}": group.datavalues} if lying else {"{x}": places, "{y}": group.datavalues}
 
 

@@ -74,6 +74,13 @@ def test_a_table_has_curves_errors_bars_and_levels_under_the_names_of_their_axes
     np.testing.assert_array_equal(table.loc["measured"].iloc[:, 1:], [[1, 0.3, 0.1], [2, 0.7, np.nan]])
 
 
+def test_bars_are_listed_under_the_names_that_another_panel_shows():
+    _, (upper, lower) = new_figure(2, sharex=True)
+    upper.bar([0.2, 1.2], [3, 4])
+    lower.set_xticks([0, 1], ["gas", "flock"])
+    assert table_of(upper)[["x", "y"]].to_numpy().tolist() == [["gas", 3], ["flock", 4]]
+
+
 def test_a_snapshots_table_has_the_particles_in_view():
     frame = frame_of(np.array([[1.0, 2], [8, 8], [3, 0.125]]), [0.5, 1, 2], 10)
     analysis.save(analysis.plot_snapshot(frame, region=(0, 5, 0, 5)), "a.svg", table=True)
@@ -135,6 +142,13 @@ def test_bad_options_name_their_cause_and_write_nothing(line, folder, name, opti
     with pytest.raises(InputError, match=message):
         analysis.save(line, name, table=True, **options)
     assert not list(folder.iterdir())
+
+
+@pytest.mark.slow
+def test_many_names_along_x_are_turned_upright():
+    ax = axes()
+    ax.bar(range(16), 1, tick_label=[f"{number}\nfirst\nsecond" for number in range(16)])
+    assert faults(at_width(ax.figure, "column")) == []
 
 
 @pytest.mark.slow
