@@ -168,7 +168,7 @@ class _Page:
             if not is_clear(legend, panel.axes):
                 panel.keys.append(repacked(legend, panel.span[1] - panel.span[0]))
         self._settle()
-        if min(max(panel.axes[0].bbox.size) for panel in self.panels) <= 1.01 * _LEAST_SIDE:
+        if max(panel.span[1] for panel in self.panels) > self.width:
             raise InputError(
                 f"the {len(self.panels)} panel(s) of this figure do not fit into "
                 f"{2.54 * self.width / _DPI:.3g} cm; give a larger width"
