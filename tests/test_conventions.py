@@ -129,6 +129,12 @@ def test_the_picture_of_order_takes_its_frames_as_the_measurement_does(command):
     assert "3.0" not in {cell for row in drawn for cell in row.values()}
 
 
+def test_a_snapshot_for_print_has_600_pixels_an_inch(command):
+    command("plot run.h5 -o print.png --figure-width 5.08")
+    with Image.open("print.png") as picture:
+        assert picture.width == 1200
+
+
 def test_o_writes_what_its_suffix_names(command):
     command("order run.h5 -o short.csv")
     command("order run.h5 --csv long.csv -o order.png --figure-width 5.08")

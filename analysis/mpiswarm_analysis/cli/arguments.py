@@ -31,13 +31,14 @@ VIEWS = (
 _LEAST_DPI, _MOST_DPI = 20, 1200
 
 
-def add_view(parser: ArgumentParser, views: tuple[str, ...], dpi: int) -> None:
+def add_view(parser: ArgumentParser, views: tuple[str, ...], dpi: int | None) -> None:
     """Add the options of a picture of the box."""
     parser.add_argument("--show", choices=views, default="snapshot", help="what to draw (default: snapshot)")
     corners = ("XMIN", "XMAX", "YMIN", "YMAX")
     parser.add_argument("--region", nargs=4, type=float, metavar=corners, help="zoom in on this rectangle")
     parser.add_argument("--title", default="", help="text above the picture")
-    parser.add_argument("--dpi", type=int, default=dpi, help=f"pixels per inch (default: {dpi})")
+    usual = dpi or "200, or 600 with --figure-width"
+    parser.add_argument("--dpi", type=int, default=dpi, help=f"pixels per inch (default: {usual})")
     parser.add_argument("--distance", type=float, metavar="R", help="joining distance of --show clusters")
     parser.add_argument("--width", type=float, help="grid spacing and Gaussian width of a field")
     add_thresholds(parser)
@@ -47,7 +48,8 @@ def chosen_view(source: Source, args: Namespace) -> "View":
     """Return the view that the options of `add_view` describe."""
     from mpiswarm_analysis.plots.views import View
 
-    checks.whole("--dpi", args.dpi, _LEAST_DPI, _MOST_DPI)
+    if args.dpi is not None:
+        checks.whole("--dpi", args.dpi, _LEAST_DPI, _MOST_DPI)
     if args.show == "species" and not source.species_names:
         raise InputError(f"{source.path} has no species to show; leave out --show species")
     mixed = len(source.species_names) > 1 and source.species is None

@@ -120,12 +120,12 @@ class Outputs:
             write_csv(self.table, columns())
             note(f"wrote {self.table}")
 
-    def draw(self, picture: Callable[[], Any], *dpi: float) -> None:
+    def draw(self, picture: Callable[[], Any], dpi: float | None = None) -> None:
         """Draw and save the picture, if one was asked for."""
         if self.picture:
             from mpiswarm_analysis.plots.style import save
 
-            save(picture(), self.picture, *dpi, width=self.width, table=self.with_numbers)
+            save(picture(), self.picture, dpi, width=self.width, table=self.with_numbers)
             note(f"wrote {self.picture}" + f" and {self.picture.with_suffix('.csv')}" * self.with_numbers)
 
 

@@ -139,7 +139,7 @@ def _draw(result: Evolution, args: argparse.Namespace, outputs: Outputs) -> None
     from mpiswarm_analysis.plots.fields import field_pictures, plot_fields
     from mpiswarm_analysis.plots.movies import write_movie
 
-    outputs.draw(lambda: plot_fields(result), 130)
+    outputs.draw(lambda: plot_fields(result), None if outputs.width else 130)
     if args.movie:
         write_movie(field_pictures(result, args.show), args.movie)
         note(f"wrote {args.movie}: {len(result)} frame(s)")

@@ -14,7 +14,7 @@ from mpiswarm_analysis.measure.catalogue import take
 def add_arguments(parser: ArgumentParser) -> None:
     inputs.add_input(parser, default="the last frame; all for paths and order")
     add_figure(add_product(parser, "the picture to write (.png, .pdf, .svg)", "--plot"))
-    arguments.add_view(parser, (*arguments.VIEWS, "paths", "order"), dpi=200)
+    arguments.add_view(parser, (*arguments.VIEWS, "paths", "order"), dpi=None)
     parser.add_argument(
         "--paths", type=int, default=100, metavar="K", help="most paths to draw (default: 100)"
     )
