@@ -19,6 +19,12 @@ LARGEST_DIP = 1e-4
 _TAIL = 0.8
 # More than this in the last waves of x or y is no noise, but a pattern that needs a finer grid.
 _ROUGHEST = 0.025
+# The error of an earlier, coarser grid stays in the state, and may drift into a void.
+_LARGEST_INHERITED_DIP = LARGEST_TAIL / 3
+_INHERITED = (
+    "the errors of earlier steps have made the density negative; start anew on a finer grid, or with a "
+    "smaller tolerance"
+)
 _TOO_SHARP = (
     "its edges are so sharp that the density ripples below 0 between its points; smooth them over a few "
     "points, or add a uniform background"
@@ -61,14 +67,16 @@ class Monitor:
         least, peak = density.min(axis=(1, 2)), density.max(axis=(1, 2))
         if (least < -LARGEST_DIP * peak).any():
             dip = float((-least / np.maximum(peak, 1e-300)).max())
-            # A ripple is no deeper than the waves that the grid lacks. The few fields of a closure can
-            # also turn negative by their own equations, and then no grid helps.
-            if not time and shares.max() < dip / 10:
+            # A ripple is no deeper than the waves that the grid lacks, so no grid mends a deeper dip.
+            if shares.max() >= dip / 10:
+                axes = tuple(np.flatnonzero(shares >= shares.max() / 3).tolist())
+                return Fault(f"the density dips below 0, to {least.min():.2g}", axes)
+            if not time:
                 return Fault(_TOO_SHARP, ())
-            if self._problem.moments is not None and shares.max() < dip / 10:
+            if self._problem.moments is not None:
                 return Fault("the equations themselves make the density negative; use the kinetic theory", ())
-            axes = tuple(np.flatnonzero((shares >= shares.max() / 3) & (shares > 0)).tolist())
-            return Fault(f"the density dips below 0, to {least.min():.2g}", axes)
+            if dip > _LARGEST_INHERITED_DIP:
+                return Fault(_INHERITED, ())
         for extreme in (float(peak[0]), max(float(least[0]), 0.0)):
             if reason := self._problem.ill_posed_at(extreme):
                 return Fault(

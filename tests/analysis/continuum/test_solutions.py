@@ -9,6 +9,9 @@ import mpiswarm
 from analysis.continuum.cases import VALID, evolve, filament_stripe, formula, mesh, selective
 from mpiswarm_analysis import theory
 from mpiswarm_analysis.continuum import UnresolvedWarning
+from mpiswarm_analysis.continuum.grid import Grid
+from mpiswarm_analysis.continuum.resolution import Monitor, densities
+from mpiswarm_analysis.continuum.theories import Problem
 
 
 def growth(result, first, wave):
@@ -138,6 +141,18 @@ def test_a_closure_that_breaks_down_says_so():
     with pytest.warns(UnresolvedWarning, match="use the kinetic theory"):
         result = evolve(config, theory="hydrodynamic", start=1 + 0.1 * np.cos(mesh(16, 1, 8)[0]))
     assert result.density.min() >= 0
+
+
+def test_a_dip_that_no_grid_can_mend_is_not_refined_without_end():
+    problem, grid = Problem.of(selective(), "kinetic"), Grid(32, 1, 8)
+
+    def fault(dip):
+        state = np.zeros((1, 7, 31, 1), dtype=complex)
+        state[0, 0, [0, 1, -1], 0] = 1 - 2 * dip, 0.5, 0.5
+        return Monitor(problem, grid, np.zeros(3)).fault(state, 1.0, densities(state, grid))
+
+    assert fault(2e-4) is None
+    assert fault(2e-3).axes == () and "start anew" in fault(2e-3).cause
 
 
 def test_white_noise_on_a_start_is_no_lack_of_resolution():
