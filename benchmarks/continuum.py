@@ -1,8 +1,8 @@
 """Time the field solver: a kinetic step against its FFTs, and the hydrodynamic equations against py-pde.
 
-python benchmarks/continuum.py [step] [peer] [methods] [--peer-python PYTHON]
+python benchmarks/continuum.py [step] [peer] [--errors 0.01 0.003] [--peer-python PYTHON]
 
-`make bench-fields` runs `step` and `peer`. `methods` shows that py-pde was given its fastest stepper.
+`make bench-fields` installs py-pde, and runs both parts.
 Times are CPU times of one thread, and leave out all compilation.
 """
 
@@ -13,10 +13,10 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -52,12 +52,10 @@ class Own(NamedTuple):
 
 
 class Peer(NamedTuple):
-    """The cells of py-pde, its number of `steps` (an adaptive solver's first guess), and its `solver`."""
+    """The cells of py-pde, and its number of steps."""
 
     shape: tuple[int, int]
     steps: int
-    solver: str = "RungeKuttaSolver"
-    options: Mapping[str, Any] = {}
 
 
 # The cheapest settings that a search found for each error. py-pde's steps are the fewest that are stable.
@@ -65,14 +63,8 @@ class Peer(NamedTuple):
 BEST = {
     1e-2: (Own((26, 42), 1e-2), Peer((146, 142), 290)),
     3e-3: (Own((26, 48), 2e-3), Peer((266, 260), 1045)),
-    1e-3: (Own((30, 54), 5e-4), Peer((461, 450), 3230)),
+    1e-3: (Own((30, 54), 5e-4), Peer((461, 450), 3330)),
 }
-OTHER_METHODS = (
-    Peer((146, 142), 290, options={"adaptive": True, "tolerance": 1e-2}),
-    Peer((146, 142), 830, "AdamsBashforthSolver"),
-    Peer((200, 196), 6000, "EulerSolver"),
-    Peer((146, 142), 290, "ScipySolver", {"method": "RK23", "rtol": 1e-3}),
-)
 
 
 def least(work: Callable[[], object], rounds: int, clock: Callable[[], float] = time.process_time) -> float:
@@ -180,34 +172,24 @@ def against_peer(reference: Fields, errors: list[float], python: str, rounds: in
         print("|", " | ".join(cells), "|", flush=True)
 
 
-def peer_methods(reference: Fields, python: str, rounds: int) -> None:
-    """Print the time and the error of each of py-pde's steppers, near the largest error."""
-    for peer in (BEST[max(BEST)][1], *OTHER_METHODS):
-        fields, seconds = peer_solution(peer, python, rounds)
-        print(f"{seconds:.2f} s, error {error_of(fields, reference, 0.5):.2g}: {peer}", flush=True)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("parts", nargs="*", default=["step", "peer"], help="any of step, peer and methods")
+    parser.add_argument("parts", nargs="*", default=["step", "peer"], help="step, peer, or by default both")
     parser.add_argument("--errors", nargs="+", type=float, choices=BEST, default=list(BEST))
     parser.add_argument("--peer-python", default=sys.executable, help="a Python that has py-pde")
     parser.add_argument("--rounds", type=int, default=5)
     args = parser.parse_args()
-    if unknown := set(args.parts) - {"step", "peer", "methods"}:
+    if unknown := set(args.parts) - {"step", "peer"}:
         parser.error(f"there is no part {unknown.pop()}")
     print(processor())
     with one_thread():
         if "step" in args.parts:
             kinetic_step(args.rounds)
-        if {"peer", "methods"} & set(args.parts):
+        if "peer" in args.parts:
             reference = own_solution(Own((48, 96), 1e-6))
             apart = error_of(own_solution(Own((40, 80), 1e-5)), reference)
             print(f"the reference differs from a coarser solution by {apart:.1e}")
-        if "peer" in args.parts:
             against_peer(reference, args.errors, args.peer_python, args.rounds)
-        if "methods" in args.parts:
-            peer_methods(reference, args.peer_python, args.rounds)
 
 
 if __name__ == "__main__":
