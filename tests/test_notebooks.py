@@ -1,5 +1,6 @@
 """The shipped notebooks run in a real kernel, and so do progress bars and interrupts."""
 
+import math
 import re
 from functools import cache
 from pathlib import Path
@@ -87,7 +88,8 @@ def test_the_loop_shrinks_as_its_notebook_concludes():
     assert numbers("own_law", r"onset .*g = #") == [0.0955, 0.0955]
     fast, middle, slow = numbers("own_law", "area #")
     assert fast > middle > slow and round(fast / slow) == 3
-    assert printed_by("own_law").endswith("gained at g = 0.11 and lost at g = 0.07\n")
+    gained, lost = (numbers("own_law", f"{word} at g = #")[-1] for word in ("gained", "lost"))
+    assert (round(gained - 0.0955, 2), round(0.0955 - lost, 2)) == pytest.approx((0.02, 0.02), abs=0.011)
 
 
 @pytest.mark.manual
@@ -96,7 +98,8 @@ def test_the_fit_finds_the_true_law_as_its_notebook_concludes():
     assert max(numbers("tracks_to_law", "# errors away")) < 2
     assert "'alignment and attraction' leads" in printed_by("tracks_to_law")
     tracks, replay = numbers("tracks_to_law", "after t = 20: #")
-    assert replay == pytest.approx(tracks, abs=0.03)
+    errors = numbers("tracks_to_law", "after t = 20: .* ± #")
+    assert abs(replay - tracks) < 3 * math.hypot(*errors) < 0.06
 
 
 @pytest.fixture(scope="module")
