@@ -39,7 +39,8 @@ class _Moments:
         self._theory, self._grid, self._threads = theory, grid, threads
         self._shape = padded_shape(grid, degree)
         kx, ky = wave_vectors(grid, box)
-        self._dx, self._dy, self._k2 = 1j * kx, 1j * ky, kx**2 + ky**2
+        self._dx, self._dy = (1j * kx).astype(np.complex128), (1j * ky).astype(np.complex128)
+        self._k2 = kx**2 + ky**2
 
     def rate(self, state: Spectrum) -> Spectrum:
         """Return ∂t of a state (1, fields, rows, columns), but for the `damping`."""

@@ -60,7 +60,7 @@ def draw_approach(jobs: Sequence[Job], size: Size) -> Products:
 
 def draw_disagreements(jobs: Sequence[Job], size: Size, deadline: Deadline) -> Products:
     """Say for each run whether the nonlinear fields are like it, or like a denser swarm, or like neither."""
-    rows = [
+    rows: list[Row] = [
         dict.fromkeys(_COLUMNS, math.nan)
         | _remembered(job, min(point.duration, size.longest), deadline)
         | {"diagram": point.diagram}
