@@ -120,6 +120,7 @@ def test_a_real_object_of_every_public_class_prints_a_few_lines(tmp_path):
             *(analysis.measure_hysteresis(ramp.path), analysis.measure_scaling(sweep)),
             *(analysis.Extremum(1, 0.1, 2, 0.1), analysis.Crossing(("a", "b"), 1, 0.1, 2, 0.1, (0, 2))),
             *(compared, comparison.sweep_maps(compared, resolution=3), fluid, fluid.verdict()),
+            comparison.compare_evolution(source.path, duration=0.1, factors=(1,)),
             *(theory.mean_field(config), theory.fastest_mode(config), theory.spectrum(config, 1.0)),
             *(theory.dispersion(config, np.linspace(0.1, 2, 50)), theory.landmarks(config)),
             *(theory.phase_diagram(config, *plane), theory.critical_lines(config, *plane)),

@@ -56,6 +56,8 @@ from .measure.structure import StructureFactor as StructureFactor
 from .measure.structure import mean_structure_factor as mean_structure_factor
 from .measure.structure import structure_factor as structure_factor
 from .measure.sweeps import measure_sweep as measure_sweep
+from .plots.comparison import plot_comparison as plot_comparison
+from .plots.comparison_maps import plot_sweep_maps as plot_sweep_maps
 from .plots.curves import plot_bands as plot_bands
 from .plots.curves import plot_correlations as plot_correlations
 from .plots.curves import plot_displacement as plot_displacement
@@ -65,6 +67,10 @@ from .plots.curves import plot_heading_correlation as plot_heading_correlation
 from .plots.curves import plot_order as plot_order
 from .plots.curves import plot_size_distribution as plot_size_distribution
 from .plots.curves import plot_structure_factor as plot_structure_factor
+from .plots.evolution import plot_evolution as plot_evolution
+from .plots.fields import plot_field_frame as plot_field_frame
+from .plots.fields import plot_fields as plot_fields
+from .plots.growth import plot_growth as plot_growth
 from .plots.maps import plot_clusters as plot_clusters
 from .plots.maps import plot_field as plot_field
 from .plots.maps import plot_filaments as plot_filaments
@@ -75,6 +81,8 @@ from .plots.series import plot_observable as plot_observable
 from .plots.studies import plot_hysteresis as plot_hysteresis
 from .plots.studies import plot_scaling as plot_scaling
 from .plots.style import save as save
+from .plots.theory import plot_stability as plot_stability
+from .plots.theory_diagram import plot_phase_diagram as plot_phase_diagram
 from .report.fit_page import write_fit_report as write_fit_report
 from .space.arena import Arena as Arena
 from .studies import Crossing as Crossing

@@ -1,5 +1,7 @@
 """The bias of sparse frames, of positions alone, and of errors and gaps in the tracks is removed."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -55,7 +57,8 @@ def test_errors_of_position_and_missing_rows_are_found_and_allowed_for(positions
     table = positions.assign(x=rng.normal(positions["x"], 0.004), y=rng.normal(positions["y"], 0.004))
     fit = fitted(table.sample(frac=0.9, random_state=0))
     assert_holds(fit, TRUTH, 0.25)
-    assert any("error in the positions of about 0.004" in note for note in fit.notes)
+    (found,) = re.findall(r"error in the positions of about ([\d.]+\d)", " ".join(fit.notes))
+    assert float(found) == pytest.approx(0.004, rel=0.05)
 
 
 def test_frames_far_apart_are_named_and_not_simulated():

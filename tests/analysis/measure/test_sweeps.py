@@ -61,7 +61,7 @@ def test_replicas_give_the_error_between_their_seeds(command, grid):
     assert table["seed_mean.polar_order"].tolist() == pytest.approx(groups.transform("mean").tolist())
     assert table["seed_error.polar_order"].tolist() == pytest.approx(groups.transform("sem").tolist())
     assert "errors between them" in command("order", grid, "--plot", "order.svg")
-    assert ">model.mu_m</text>" in Path("order.svg").read_text()
+    assert "<!-- $\\mu_m$ -->" in Path("order.svg").read_text()
 
 
 def test_curves_come_one_below_the_other(command, grid):
