@@ -75,15 +75,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    if world().size > 1:
-        raise InputError("evolve is one process, with a thread for each core; start it without mpiexec")
+    if (team := world()).size > 1:
+        refusal = InputError("evolve is one process, with a thread for each core; start it without mpiexec")
+        if team.is_root:
+            raise refusal
+        return refusal.exit_status
     inputs = [path for path in (args.config, args.start, args.output) if path]
     outputs = Outputs.named(args, inputs, args.csv, args.plot)
     if args.movie:
         check_output(args.movie, inputs=inputs, suffixes=(".gif", ".mp4"))
     with _solved(args) as result:
         for reason in result.warnings:
-            note(f"warning: the {result.theory} equations are outside their validity: {reason}")
+            note(f"warning: this {result.theory} solution is not to be trusted: {reason}")
         if args.json:
             print_json(result.summary())
         else:
