@@ -24,12 +24,13 @@ class OrderMeter:
         system, self._domain = domain.config.system, domain
         self._sizes = {ALL: system.count, **dict(enumerate((system.species or {}).values()))}
         self._bounds: object = None
+        self._keys: object = None
 
     def measure(self, kind: int = ALL) -> tuple[float, float, float]:
         """Return Φ, Ψ and the nematic order. Collective."""
         domain, store, n = self._domain, self._domain.store, self._sizes[kind]
         domain.refresh()
-        if domain.bounds is not self._bounds:
+        if domain.bounds is not self._bounds or store.keys is not self._keys:
             self._plan()
         census, dilute = self._census, not len(self._census.counts)
         homes = np.empty(store.capacity, np.int64) if dilute else census.sums
@@ -38,7 +39,6 @@ class OrderMeter:
                 np.unique(homes[:left], return_counts=True)[1] if dilute else census.counts[census.counts > 0]
             )
             census.sums[8:] += divmod(_crowding(rest), 1 << LIMB)
-            census.counts[:] = 0
         limbs = domain.team.sum(census.sums).tolist()
         cos, sin, cos_2, sin_2, crowding = [(limbs[k] << LIMB) + limbs[k + 1] for k in (0, 2, 4, 6, 8)]
         whole = (n * _ONE) ** 2
@@ -60,7 +60,9 @@ class OrderMeter:
             found.append(OrderCells(count, first, stop, side, count / given))
         x, y = found
         cells = (x.stop - x.first) * (y.stop - y.first)
-        room = np.zeros(0 if cells > 4 * domain.store.n + 4096 else cells, np.uint32)
+        cells *= cells <= 4 * domain.store.n + 4096
+        self._keys = keys = domain.store.keys  # They are idle between sorts.
+        room = keys[:cells] if cells <= domain.store.n else np.empty(cells, np.uint32)
         self._census = Census(x, y, room, _crowding_table(), np.empty(10, np.int64))
         self._ln_cells = _ln(x.total * y.total)
 

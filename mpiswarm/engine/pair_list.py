@@ -21,7 +21,9 @@ def grid_of(geometry: Geometry, bounds: tuple[tuple[float, ...], ...], n: int) -
         columns = min(most, max(1, int(columns * math.sqrt(most / (columns * bins)))))
         bins = min(bins, most // columns)
     sizes = geometry.lx, geometry.ly, geometry.reach
-    return Grid(low, high, bottom, top, *sizes, columns, bins, max(1, bins // 4))
+    # In a large tile few rows look for ghosts, and nearly all the ghosts' bins stay empty.
+    ghost_bins = bins // (4 if min(columns, bins // 4) < 256 else 16)
+    return Grid(low, high, bottom, top, *sizes, columns, bins, max(1, ghost_bins))
 
 
 class PairList:

@@ -164,7 +164,8 @@ def _list(tile: Tile, state: State) -> int:
 @spliced
 def _set_scene(tile: Tile, state: State, shadow: State) -> None:
     """Between sorts the shadow holds the sums, the rows in float32, and the spare normals."""
-    book, scene, grid, capacity = tile.book[0], tile.scene, tile.grid, len(shadow.rows)
+    book, scene, grid = tile.book[0], tile.scene, tile.grid
+    used = _padded(book.end) + 2 * PACK  # Rows beyond these stay unwritten, and so take up no memory.
     for row in range(_padded(book.n) * tile.channels // 4):
         for column in range(4):
             shadow.rows[row, column] = 0.0
@@ -173,10 +174,10 @@ def _set_scene(tile: Tile, state: State, shadow: State) -> None:
     scene[_WORDS.lead] = book.n // grid.columns + 2 * BLOCK if book.n > _ROWS_IN_CACHE else 0
     scene[_WORDS.rows], scene[_WORDS.angle] = address_of(state.rows), address_of(state.angle)
     scene[_WORDS.ids], scene[_WORDS.sums] = address_of(state.ids), address_of(shadow.rows)
-    beside = address_of(shadow.rows) + 16 * capacity
+    beside = address_of(shadow.rows) + 16 * used
     scene[_WORDS.singles] = address_of(tile.singles) if len(tile.singles) else beside
     scene[_WORDS.second], scene[_WORDS.fourth] = address_of(shadow.angle), address_of(shadow.ids)
-    scene[_WORDS.third] = address_of(shadow.angle) + 4 * capacity
+    scene[_WORDS.third] = address_of(shadow.angle) + 4 * used
 
 
 @spliced

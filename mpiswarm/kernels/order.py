@@ -66,11 +66,13 @@ def take_census(rows: FloatRows, n: int, routes: LongRows, kind: int, census: Ce
     """Set the sums of a species' headings, and in sums[8:] the limbs of Σ k ln k over the cells' counts k.
 
     Of each particle, one image lies in the box, and the tile of its cell has that as its own row or a ghost.
-    Returns how many cells are too full for the table, and so left out. Without `counts`, it lists each
-    particle's cell in `homes` instead, and returns their number.
+    Returns how many cells are too full for the table; only those keep their counts. Without `counts`, it
+    lists each particle's cell in `homes` instead, and returns their number.
     """
     x, y, counts, sums = census.x, census.y, census.counts, census.sums
     _sum_headings(rows, n, kind, sums)
+    for cell in range(unsigned(len(counts))):
+        counts[cell] = 0
     width, height, found = unsigned(x.stop - x.first), unsigned(y.stop - y.first), 0
     for first, count in ((0, n), (routes[0, 0], routes[0, 1]), (routes[1, 0], routes[1, 1])):
         for i in range(unsigned(first), unsigned(first + count)):

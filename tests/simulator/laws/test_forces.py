@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mpiswarm import Curve
-from simulator.all_pairs import euler_step, started, turned, unwrapped
+from simulator.all_pairs import euler_step, scattered, started, turned, unwrapped
 
 pytestmark = pytest.mark.filterwarnings("ignore::mpiswarm.StepWarning")
 
@@ -99,3 +99,14 @@ def test_the_list_misses_no_pair_that_closes_in_at_full_speed(dt):
     simulation = started(position, [0] * 25 + [np.pi] * 25, (6, 75), dt=dt)
     assert_follows_all_pairs(simulation, steps=round(0.7 / dt) + 2, tolerance=1e-11)
     assert (abs(np.sin(simulation.frame().angle)) > 1e-9).all()
+
+
+def test_a_large_box_of_periodic_copies_turns_as_the_small_box_does():
+    """So large a tile bins its ghosts more coarsely."""
+    small, copies = scattered(30, (4, 4)), 80
+    corners = 4 * np.array(list(np.ndindex(copies, copies)))[:, None]
+    position, angle = (corners + small.position).reshape(-1, 2), np.tile(small.angle, copies**2)
+    simulation = started(position, angle, 4 * copies)
+    simulation.advance(1)
+    _, expected = euler_step(small.position, small.angle, 4, simulation.config.model, 0.01)
+    assert turned(simulation.frame().angle.reshape(-1, 30), expected) < 1e-10
