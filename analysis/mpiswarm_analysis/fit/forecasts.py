@@ -88,6 +88,7 @@ def searched(turns: Turns, unknowns: Unknowns, start: FloatArray) -> FloatArray:
             best, values = _best(forecasts[reach], unknowns, trials, now)
             if best == now or 0 < best < len(points) - 1:
                 break
+        values = unknowns.bounded(values)
     return values
 
 

@@ -1,7 +1,7 @@
 """The numbers of a configuration that a fit may change, and how each enters the law."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from mpiswarm import Config, Curve, InputError, Schedule, override
 from mpiswarm.bridge import Law, checks, law_of, strength_at, suggestion, to_dict
+from mpiswarm_analysis.fit.dependence import Period, degree, period
 from mpiswarm_analysis.space.arrays import FloatArray, IntArray
 
 Role = Literal["linear", "smooth", "edge", "noise", "speed"]
@@ -23,7 +24,7 @@ class Unknown:
     """One number: the value at `key`, or at one `knot` of the curve or schedule there.
 
     `name` is what the user calls it. `own` is the one species whose number it is, if there is one. An "edge"
-    moves a jump of the law, as a range or a cone's opening does.
+    moves a jump of the law, as a range or a cone's opening does. An angle has a `period`.
     """
 
     name: str
@@ -34,6 +35,7 @@ class Unknown:
     line: Curve | Schedule | None = None
     knot: int = 0
     free: bool = True
+    period: Period | None = None
 
 
 @dataclass(frozen=True)
@@ -84,8 +86,11 @@ class Unknowns:
         return -math.inf, math.inf
 
     def bounded(self, values: FloatArray) -> FloatArray:
-        """Return values that make a valid configuration."""
+        """Return values that make a valid configuration, with each angle in its usual range."""
         values = values.copy()
+        for k, item in enumerate(self.items):
+            if item.period and math.isfinite(values[k]):
+                values[k] = item.period.folded(values[k], item.start)
         for key in ("model.l_c", "model.l_s") * 2:
             for k in (k for k, item in enumerate(self.items) if item.key == key):
                 values[k] = np.clip(values[k], *self.limits(k, values))
@@ -115,8 +120,15 @@ def unknowns_of(config: Config, names: Sequence[str], bins: int | None = None) -
         config = override(config, {key: _value(config, key)})
     if bins is not None:
         config = _binned(config, keys, checks.whole("--bins", bins, 2, _MOST_BINS))
-    roles = _roles(law_of(config), keys)
-    items = {item.name: item for key in keys for item in _items(config, key, roles[_symbol(key)])}
+    law, items = law_of(config), {}
+    roles, trees = (
+        _roles(law, keys),
+        [*law.turns, *(tree for t in law.terms for tree in (t.torque, t.counts))],
+    )
+    for key in keys:
+        for item in _items(config, key, roles[_symbol(key)]):
+            angle = key.startswith("model.parameters.") and item.line is None
+            items[item.name] = replace(item, period=period(trees, _symbol(key)) if angle else None)
     if not _is_scheduled(getattr(config.model, noise)):
         for item in _items(config, f"model.{noise}", "noise"):
             items.setdefault(item.name, replace(item, free=False))
@@ -241,25 +253,9 @@ def _roles(law: Law, keys: Sequence[str]) -> dict[str, Role]:
     for symbol in (symbol for symbol in map(_symbol, keys) if symbol not in roles):
         if symbol in jumping:
             roles[symbol] = "edge"
-        elif all(_degree(tree, {symbol, *linear}) <= 1 for tree in trees):
+        elif all(degree(tree, {symbol, *linear}) <= 1 for tree in trees):
             roles[symbol] = "linear"
             linear.add(symbol)
         else:
             roles[symbol] = "smooth"
     return roles
-
-
-def _degree(tree: Any, names: Collection[str]) -> float:
-    """Return a formula's degree as a polynomial in some names; infinity if it is none."""
-    degree: dict[Any, float] = {}
-    for node in tree.walk():
-        parts = [degree[argument] for argument in node.args]
-        if not parts:
-            degree[node] = float(node.value in names)
-        elif node.op == "*":
-            degree[node] = sum(parts)
-        elif node.op in ("+", "-", "negative") or (node.op, 0) in (("where", parts[0]), ("/", parts[-1])):
-            degree[node] = max(parts)
-        else:
-            degree[node] = math.inf if any(parts) else 0
-    return degree[tree]

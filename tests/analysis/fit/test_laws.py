@@ -10,6 +10,7 @@ from mpiswarm import InputError, Schedule
 from mpiswarm_analysis import open_input
 from mpiswarm_analysis.fit import fit_law
 from mpiswarm_analysis.fit.loops import neighbours
+from mpiswarm_analysis.fit.unknowns import unknowns_of
 
 
 def fitted(table, free=None, *, options=None, **model):
@@ -55,6 +56,30 @@ def test_a_cone_a_decay_length_and_a_steady_turn_come_back_from_afar():
     truth = pytest.approx({"g": 3, "length": 0.6, "opening": 2.0, "omega": -0.4, "d_phi": 0}, abs=5e-3)
     assert values_of(fit) == truth
     assert fit.ranking[0].fitted
+
+
+@pytest.mark.parametrize(("edge", "unit"), [("opening", 1), ("opening * pi / 360", 360 / np.pi)])
+def test_a_cone_has_its_usual_opening_and_not_one_with_the_same_cosine(edge, unit):
+    def rate(r, alpha, theta, t):
+        return (np.sin(alpha) * (r < 1) * (np.abs(alpha) < 1.2)).sum(1)
+
+    law = {"torque": "g * sin(alpha)", "neighbours": f"cos(alpha) > cos({edge})"}
+    fit = fitted(all_pairs(rate, 60), **law, parameters={"g": 0.5, "opening": 4.5 * unit})
+    assert values_of(fit)["opening"] == pytest.approx(1.2 * unit, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("torque", "expected"),
+    [
+        ("sin(theta - 2 * p) + cos(alpha + p * 2)", (np.pi, False)),
+        ("theta * cos(p)", (2 * np.pi, True)),
+        ("theta * cos(p + 1)", (2 * np.pi, False)),
+        *((torque, None) for torque in ("sin(p * r)", "p * sin(p)", "cos(p) + cos(1.5 * p)", "cos(p * p)")),
+    ],
+)
+def test_only_a_parameter_that_repeats_the_law_has_a_period(torque, expected):
+    found = unknowns_of(swarm(torque=torque, parameters={"p": 1.0}), ["p"]).items[0].period
+    assert found == (expected and pytest.approx(expected))
 
 
 def test_both_ranges_come_back():
