@@ -59,7 +59,8 @@ class Dump(Streamed):
         position = stacked("position")
         if self._scaled:
             low, high = np.array(snapshot.bounds[::2]), np.array(snapshot.bounds[1::2])
-            position[:, :2] = low + position[:, :2] * (high - low)
+            with np.errstate(all="ignore"):  # `tidy` deals with what is not finite.
+                position[:, :2] = low + position[:, :2] * (high - low)
         angle = None
         if roles["heading"]:
             parts = stacked("heading")

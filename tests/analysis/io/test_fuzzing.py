@@ -70,6 +70,14 @@ def test_damaged_text_is_read_or_refused(data, edits, options, packed):
     read_damaged(data, edits, options, packed)
 
 
+def test_a_scaled_position_that_overflows_counts_as_missing():
+    header, rows = SAMPLES[4].split(b"muy\n", 1)
+    words = rows.split(b" ")
+    Path("damaged").write_bytes(header + b"muy\n" + b" ".join([*words[:2], b"1e308", *words[3:]]))
+    with warnings.catch_warnings(action="error", category=RuntimeWarning), open_input("damaged") as source:
+        assert [frame.n for frame in source.frames()] == [2, 3, 3, 3]
+
+
 @pytest.mark.slow
 @settings(max_examples=10_000, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @CASES
