@@ -60,7 +60,8 @@ class OrderMeter:
             found.append(OrderCells(count, first, stop, side, count / given))
         x, y = found
         cells = (x.stop - x.first) * (y.stop - y.first)
-        cells *= cells <= 4 * domain.store.n + 4096
+        if cells > 4 * domain.store.n + 4096:
+            cells = 0  # A dilute tile lists its particles' cells instead.
         self._keys = keys = domain.store.keys  # They are idle between sorts.
         room = keys[:cells] if cells <= domain.store.n else np.empty(cells, np.uint32)
         self._census = Census(x, y, room, _crowding_table(), np.empty(10, np.int64))

@@ -88,10 +88,14 @@ class Law:
         return len(self.s0)
 
     @property
+    def trees(self) -> tuple[Node, ...]:
+        """All formulas: the turns, the torques, and the conditions under which a neighbour counts."""
+        return (*self.turns, *(tree for term in self.terms for tree in (term.torque, term.counts)))
+
+    @property
     def names(self) -> frozenset[str]:
         """The variables and parameters on which the torques and turns depend."""
-        trees = (*self.turns, *(tree for term in self.terms for tree in (term.torque, term.counts)))
-        return frozenset().union(*(tree.names for tree in trees))
+        return frozenset().union(*(tree.names for tree in self.trees))
 
     @property
     def turning(self) -> bool:

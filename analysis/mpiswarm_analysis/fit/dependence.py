@@ -14,7 +14,7 @@ class Period(NamedTuple):
     even: bool
 
     def folded(self, value: float, start: float) -> float:
-        """Return the equivalent value nearest to `start`. That of a cone's opening lies between 0 and π."""
+        """Return the equivalent value nearest to `start`; or, if `even`, the least that is not negative."""
         value = math.remainder(value - (0 if self.even else start), self.length)
         return abs(value) if self.even else start + value
 

@@ -121,14 +121,11 @@ def unknowns_of(config: Config, names: Sequence[str], bins: int | None = None) -
     if bins is not None:
         config = _binned(config, keys, checks.whole("--bins", bins, 2, _MOST_BINS))
     law, items = law_of(config), {}
-    roles, trees = (
-        _roles(law, keys),
-        [*law.turns, *(tree for t in law.terms for tree in (t.torque, t.counts))],
-    )
+    roles = _roles(law, keys)
     for key in keys:
+        repeat = period(law.trees, _symbol(key)) if key.startswith("model.parameters.") else None
         for item in _items(config, key, roles[_symbol(key)]):
-            angle = key.startswith("model.parameters.") and item.line is None
-            items[item.name] = replace(item, period=period(trees, _symbol(key)) if angle else None)
+            items[item.name] = replace(item, period=repeat) if item.line is None else item
     if not _is_scheduled(getattr(config.model, noise)):
         for item in _items(config, f"model.{noise}", "noise"):
             items.setdefault(item.name, replace(item, free=False))
